@@ -1,0 +1,1 @@
+"""Example robots and tasks, packaged as data."""

@@ -1,0 +1,91 @@
+"""The one interface that robots and solvers see, which both backends provide."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, Literal, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from symgen_runtime.algebra import Array, Vector
+from symgen_runtime.model import Model
+
+Indices = NDArray[np.int32]
+Order = Literal["value", "jacobian", "hessian"]
+
+
+class Mechanics(Protocol):
+    """A robot's equations on vectors of differentiable scalars, for given parameter values."""
+
+    def torques(self, q: Vector, v: Vector, a: Vector) -> Vector:
+        """Inverse dynamics of the tree."""
+
+    def accelerations(self, q: Vector, v: Vector, tau: Vector) -> Vector:
+        """Forward dynamics of the tree."""
+
+    def mass_matrix(self, q: Vector) -> Vector: ...
+
+    def pose(self, q: Vector, frame: str) -> tuple[Vector, Vector]:
+        """A frame's rotation matrix and origin in the world."""
+
+    def jacobian(self, q: Vector, frame: str) -> Vector:
+        """6 x nv: the frame's angular velocity and its origin's velocity, in world axes."""
+
+
+class Calculus(Protocol):
+    """What a stage may ask of the backend that runs it. Results can be differentiated again."""
+
+    def mechanics(self, parameters: Vector) -> Mechanics: ...
+
+    def rate(self, function: Callable[[Vector], Vector], x: Vector, direction: Vector) -> Vector:
+        """The derivative of `function` at x along `direction`."""
+
+
+class Stage(Protocol):
+    """A vector function y(z; data, constants) that a solver needs at many points, with derivatives in z.
+
+    `data` differs from point to point and `constants` do not. Two stages with the same `key` on the
+    same model are the same function, so numbers that may change belong in the constants.
+    """
+
+    @property
+    def key(self) -> str: ...
+
+    @property
+    def sizes(self) -> tuple[int, int, int, int]:
+        """The lengths of z, data, constants and y."""
+
+    def rows(self, calculus: Calculus, z: Vector, data: Vector, constants: Vector) -> Vector: ...
+
+
+@dataclass(frozen=True)
+class StageKernel:
+    """One order of a stage, on C-contiguous batches with one leading axis; `constants` has none.
+
+    value:    call(z, data, constants) -> y
+    jacobian: call(z, data, constants) -> the entries of J = dy/dz at (rows, columns)
+    hessian:  call(z, data, constants, mu, D) -> the entries of the Hessian of mu . y plus
+              J' diag(D) J at (rows, columns), which lie on or below the diagonal
+    """
+
+    call: Callable[..., Array]
+    rows: Indices
+    columns: Indices
+    pointer: Any = None  # the compiled kernel, for C code to call
+
+
+class Backend(Protocol):
+    """Evaluates one model. A system of ODEs has no model, and so only stages."""
+
+    @property
+    def model(self) -> Model | None: ...
+
+    @property
+    def native(self) -> Any:
+        """The compiled solver loops, or None where numpy must do their work."""
+
+    def kernel(self, name: str, frames: tuple[str, ...]) -> Callable[..., Any]:
+        """A kernel of `signatures.KERNELS`, called as kernel(*inputs, parameters, out)."""
+
+    def stage_kernels(self, wanted: Sequence[tuple[Stage, Order]]) -> list[StageKernel]:
+        """Asked for together, so that they can be built in parallel."""

@@ -1,0 +1,188 @@
+"""The robot object that users call."""
+
+import math
+from collections.abc import Callable, Mapping
+from types import MappingProxyType
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from symgen_runtime.algebra import Array
+from symgen_runtime.backend import Backend
+from symgen_runtime.errors import InputError, unknown
+from symgen_runtime.inertia_check import require_inertia
+from symgen_runtime.model import Model
+from symgen_runtime.signatures import real_array
+
+Wrenches = Mapping[str, ArrayLike] | None
+Jacobians = tuple[Array, Array, Array]
+
+
+class _Kernels(dict[Any, Callable[..., Any]]):
+    """Kernels by name, or by (name, *frames). Each is built when it is first needed."""
+
+    def __init__(self, model: Model, backend: Backend) -> None:
+        self.model, self.backend = model, backend
+
+    def __missing__(self, key: str | tuple[str, ...]) -> Callable[..., Any]:
+        name, *frames = (key,) if isinstance(key, str) else key
+        for frame in frames:
+            self.model.frame(frame)
+        if name.startswith("forward_dynamics"):
+            require_inertia(self.model)
+        return self.setdefault(key, self.backend.kernel(name, tuple(frames)))
+
+
+class Robot:
+    """A robot's kinematics and dynamics.
+
+    Every kernel takes array-likes with any leading batch axes, which broadcast. `out` is an array,
+    or a tuple of them, to write the results to. `wrenches` maps frames to the (moment, force) that
+    the surroundings apply at their origins, in world axes.
+    """
+
+    def __init__(self, model: Model, backend: Backend) -> None:
+        self.model, self._backend = model, backend
+        self._kernels = _Kernels(model, backend)
+        self._values = np.array(model.parameter_values, float)
+
+    def __repr__(self) -> str:
+        return f"<Robot {self.name!r}: {len(self.joint_names)} joints>"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.model, self._backend), {"_values": self._values}
+
+    @property
+    def name(self) -> str:
+        return self.model.name
+
+    @property
+    def joint_names(self) -> list[str]:
+        return [joint.name for joint in self.model.joints]
+
+    @property
+    def frame_names(self) -> list[str]:
+        return list(self.model.all_frames)
+
+    @property
+    def nq(self) -> int:
+        return self.model.nq
+
+    @property
+    def nv(self) -> int:
+        return self.model.nv
+
+    @property
+    def parameters(self) -> Mapping[str, float]:
+        return MappingProxyType(dict(zip(self.model.parameter_names, self._values.tolist())))
+
+    def set_parameters(self, values: Mapping[str, float] | None = None, /, **named: float) -> None:
+        """Change parameters. Nothing is rebuilt, and calls already running keep the old values."""
+        self._values = changed_parameters(self.parameters, {**(values or {}), **named})
+
+    def inverse_dynamics(
+        self, q: ArrayLike, v: ArrayLike, a: ArrayLike, *, wrenches: Wrenches = None, out: Any = None
+    ) -> Array:
+        """The joint torques that give the acceleration a."""
+        if wrenches is not None:
+            return self._loaded("inverse_dynamics", (q, v, a), wrenches, out)
+        return self._kernels["inverse_dynamics"](q, v, a, self._values, out)
+
+    def forward_dynamics(
+        self, q: ArrayLike, v: ArrayLike, tau: ArrayLike, *, wrenches: Wrenches = None, out: Any = None
+    ) -> Array:
+        """The joint acceleration that the torques tau give."""
+        if wrenches is not None:
+            return self._loaded("forward_dynamics", (q, v, tau), wrenches, out)
+        return self._kernels["forward_dynamics"](q, v, tau, self._values, out)
+
+    def mass_matrix(self, q: ArrayLike, *, out: Any = None) -> Array:
+        """M(q), full and symmetric, armature included."""
+        return self._kernels["mass_matrix"](q, self._values, out)
+
+    def gravity_torques(self, q: ArrayLike, *, out: Any = None) -> Array:
+        """g(q): the torques that balance gravity. Springs are left out."""
+        return self._kernels["gravity_torques"](q, self._values, out)
+
+    def coriolis_matrix(self, q: ArrayLike, v: ArrayLike, *, out: Any = None) -> Array:
+        """C(q, v), from the Christoffel symbols: C v is the Coriolis and centrifugal torque."""
+        return self._kernels["coriolis_matrix"](q, v, self._values, out)
+
+    def inverse_dynamics_derivatives(
+        self, q: ArrayLike, v: ArrayLike, a: ArrayLike, *, wrenches: Wrenches = None, out: Any = None
+    ) -> Jacobians:
+        """The Jacobians in q, v and a, with d[i, j] = d tau_i / d x_j."""
+        if wrenches is not None:
+            return self._loaded("inverse_dynamics_derivatives", (q, v, a), wrenches, out)
+        return self._kernels["inverse_dynamics_derivatives"](q, v, a, self._values, out)
+
+    def forward_dynamics_derivatives(
+        self, q: ArrayLike, v: ArrayLike, tau: ArrayLike, *, wrenches: Wrenches = None, out: Any = None
+    ) -> Jacobians:
+        """The Jacobians in q, v and tau, with d[i, j] = d a_i / d x_j."""
+        if wrenches is not None:
+            return self._loaded("forward_dynamics_derivatives", (q, v, tau), wrenches, out)
+        return self._kernels["forward_dynamics_derivatives"](q, v, tau, self._values, out)
+
+    def inverse_dynamics_hessian(
+        self,
+        q: ArrayLike,
+        v: ArrayLike,
+        a: ArrayLike,
+        weights: ArrayLike,
+        *,
+        wrenches: Wrenches = None,
+        out: Any = None,
+    ) -> Array:
+        """The Hessian of weights . tau over (q, v, a)."""
+        if wrenches is not None:
+            return self._loaded("inverse_dynamics_hessian", (q, v, a, weights), wrenches, out)
+        return self._kernels["inverse_dynamics_hessian"](q, v, a, weights, self._values, out)
+
+    def inverse_dynamics_parameter_derivatives(
+        self, q: ArrayLike, v: ArrayLike, a: ArrayLike, *, wrenches: Wrenches = None, out: Any = None
+    ) -> Array:
+        """d tau_i / d p_j, for the parameters in their order."""
+        return self._loaded("inverse_dynamics_parameter_derivatives", (q, v, a), wrenches, out)
+
+    def forward_dynamics_parameter_derivatives(
+        self, q: ArrayLike, v: ArrayLike, tau: ArrayLike, *, wrenches: Wrenches = None, out: Any = None
+    ) -> Array:
+        """d a_i / d p_j, for the parameters in their order."""
+        return self._loaded("forward_dynamics_parameter_derivatives", (q, v, tau), wrenches, out)
+
+    def frame_pose(self, q: ArrayLike, frame: str, *, out: Any = None) -> Array:
+        """The 4 x 4 pose of a link or named frame in the world."""
+        return self._kernels["frame_pose", frame](q, self._values, out)
+
+    def frame_jacobian(self, q: ArrayLike, frame: str, *, out: Any = None) -> Array:
+        """6 x nv: from v to the frame's angular velocity and its origin's velocity, in world axes."""
+        return self._kernels["frame_jacobian", frame](q, self._values, out)
+
+    def frame_acceleration(
+        self, q: ArrayLike, v: ArrayLike, a: ArrayLike, frame: str, *, out: Any = None
+    ) -> Array:
+        """The frame's angular acceleration and its origin's ordinary acceleration, in world axes."""
+        return self._kernels["frame_acceleration", frame](q, v, a, self._values, out)
+
+    def _loaded(self, name: str, inputs: tuple[ArrayLike, ...], wrenches: Wrenches, out: Any) -> Any:
+        if wrenches is not None and not isinstance(wrenches, Mapping):
+            raise InputError("wrenches must map frame names to (moment, force), six numbers each")
+        if not wrenches:
+            return self._kernels[name](*inputs, self._values, out)
+        loads = [real_array(f"the wrench on {frame!r}", load, 6) for frame, load in wrenches.items()]
+        try:
+            stacked = np.concatenate(np.broadcast_arrays(*loads), axis=-1)
+        except ValueError:
+            raise InputError("the batch axes of the wrenches do not broadcast together") from None
+        return self._kernels[(name, *wrenches)](*inputs, stacked, self._values, out)
+
+
+def changed_parameters(current: Mapping[str, float], changes: Mapping[str, Any]) -> Array:
+    for name, value in changes.items():
+        if name not in current:
+            raise unknown("parameter", name, current)
+        if not isinstance(value, int | float | np.integer | np.floating) or not math.isfinite(value):
+            raise InputError(f"parameter {name!r} must be a finite number, not {value!r}")
+    return np.array(list({**current, **changes}.values()), float)

@@ -1,0 +1,1 @@
+"""C templates, packaged as data."""
