@@ -1,0 +1,99 @@
+"""The one place that reads and decodes a user's file."""
+
+import codecs
+import os
+import re
+from difflib import get_close_matches
+from pathlib import Path
+
+from symgen_runtime.errors import InputError, Location
+
+MAX_BYTES = 32 * 2**20
+
+# UTF-32's little-endian mark starts with UTF-16's, so it comes first.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_DECLARATION = re.compile(rb"""\s*(?:<\?xml[^>]*?encoding\s*=\s*["']|#[^\n]*?\bcoding[:=][ \t]*)([\w.-]+)""")
+
+
+def read_text(path: str | os.PathLike[str]) -> str:
+    """A file's text, with every line ending in \\n."""
+    name = os.fspath(path)
+    data = _read(name)
+    encoding = _encoding(data)
+    try:
+        text = data.decode(encoding)
+    except LookupError:
+        message = f"the declared encoding {encoding!r} is unknown; save the file as UTF-8"
+        raise InputError(message, Location(name, 1)) from None
+    except UnicodeError as error:
+        start = getattr(error, "start", 0)
+        message = (
+            f"byte 0x{data[start]:02x} is not {encoding.upper()} text, and the encoding cannot be guessed "
+            "safely; save the file as UTF-8"
+        )
+        raise InputError(message, Location(name, data.count(b"\n", 0, start) + 1)) from None
+    if "\0" in text:
+        raise InputError("this is a binary file; give a text file", Location(name))
+    # Ctrl-Z ends files from old DOS tools.
+    return re.sub(r"\r+\n|\r", "\n", text).lstrip("\ufeff").rstrip("\x1a")
+
+
+def _read(name: str) -> bytes:
+    if os.path.isdir(name):
+        raise InputError("this is a directory; name a file in it", Location(name))
+    try:
+        with open(name, "rb") as file:
+            data = file.read(MAX_BYTES + 1)
+    except FileNotFoundError:
+        raise InputError(f"no such file. {missing_hint(Path(name))}", Location(name)) from None
+    except (OSError, ValueError) as error:
+        cause = getattr(error, "strerror", None) or error
+        raise InputError(f"cannot read the file: {cause}", Location(name)) from None
+    if len(data) > MAX_BYTES:
+        raise InputError(f"the file is over the limit of {MAX_BYTES >> 20} MB", Location(name))
+    return data
+
+
+def missing_hint(path: Path) -> str:
+    """What to do about a file that does not exist."""
+    try:
+        nearest = get_close_matches(path.name, os.listdir(path.parent), 1, 0.7)
+    except (OSError, ValueError):
+        nearest = []
+    return f"Did you mean {nearest[0]!r}?" if nearest else "Check the path"
+
+
+def _encoding(data: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    # With no mark, the zero bytes of the first ASCII characters give the width and order away.
+    match [byte == 0 for byte in data[:4]]:
+        case [True, True, True, False]:
+            return "utf-32-be"
+        case [False, True, True, True]:
+            return "utf-32-le"
+        case [True, False, True, False]:
+            return "utf-16-be"
+        case [False, True, False, True]:
+            return "utf-16-le"
+    # Editors save as UTF-8 under a stale declaration, and other encodings are hardly ever valid UTF-8.
+    declared = _DECLARATION.match(data[:1024])
+    if declared is None or _is_utf8(data):
+        return "utf-8"
+    encoding = declared[1].decode()
+    return "utf-8" if re.match("(?i)utf-?(16|32)", encoding) else encoding
+
+
+def _is_utf8(data: bytes) -> bool:
+    try:
+        data.decode()
+    except UnicodeDecodeError:
+        return False
+    return True
