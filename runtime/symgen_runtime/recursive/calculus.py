@@ -117,9 +117,11 @@ class DualMechanics:
         values, outers = zip(*(split(y, outer) for y in x))
         x0, xj = zip(*(split(y, inner) for y in values))
         xi, xij = zip(*(split(y, inner) for y in outers))
-        batch = np.broadcast_shapes((1,), *(y.shape[:-2] for y in x0), *map(np.shape, self._parameters))
+        points = [y.shape[-3:-2] for y in (*x0, *xi, *xj, *xij) if y is not None]
+        batch = np.broadcast_shapes((1,), *points, *map(np.shape, self._parameters))
         layout = _Layout(batch[0], self._tree.model.nv)
-        I, J = layout.directions(xi), layout.directions(xj)
+        I = layout.directions(xi)
+        J = layout.directions(xj if I else xj + xij)  # a rate's direction may vary where its point does not
 
         tree = self._trees([p[:, None] if np.ndim(p) else p for p in self._parameters])
         motion = dynamics.newton_euler(tree, *layout.enter(x0, (), ()))

@@ -79,6 +79,8 @@ def second_derivative(motion: Motion, i: Derivative, j: Derivative, x: Variation
     def carried(k: int, X: PerBody, Xi: PerBody, Xj: PerBody, Xij: PerBody) -> Array:
         """The second derivative of A[k] X[parent]."""
         parent, (Sqi, Sqj, Sqij) = tree.bodies[k].parent, Sq[k]
+        if not tree.bodies[k].S.size:
+            return A[k] @ Xij[parent]
         AX = A[k] @ X[parent]
         return (
             A[k] @ Xij[parent]

@@ -131,7 +131,7 @@ def _articulated_bodies(tree: Tree, A: list[Array], tau: Array) -> Array:
 def inverse(matrices: Array) -> Array:
     """The inverse of each, or NaN where there is none: one bad sample must not spoil a batch."""
     with suppress(np.linalg.LinAlgError):
-        return np.linalg.inv(matrices)
+        return np.asarray(np.linalg.inv(matrices), float)
     result = np.full(matrices.shape, np.nan)
     for index in np.ndindex(matrices.shape[:-2]):
         with suppress(np.linalg.LinAlgError):

@@ -81,8 +81,8 @@ def rotate(R: Number, X: Number) -> Number:
 
 
 def rodrigues(W: Array, angle: Number) -> Number:
-    """exp(W angle), for the skew matrix W of a unit axis, or for W = 0."""
-    return np.eye(len(W)) + apply("sin", angle) * W + (1 - apply("cos", angle)) * (W @ W)
+    """exp(W angle), for the skew matrix W of a unit axis."""
+    return np.eye(3) + apply("sin", angle) * W + (1 - apply("cos", angle)) * (W @ W)
 
 
 def quaternion_rotation(q: Number) -> Number:

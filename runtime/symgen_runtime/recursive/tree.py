@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -58,8 +59,15 @@ class Body:
                 return self.M @ lie.rigid(lie.quaternion_rotation(x), np.zeros((3, 1)))
             case "floating":
                 return self.M @ lie.rigid(lie.quaternion_rotation(x[..., 3:, :]), x[..., :3, :])
-        # The axis passes through the origin, so the turn and the slide commute.
-        return self.M @ lie.rigid(lie.rodrigues(lie.skew(self.S[:3]), x), x * self.S[3:])
+        terms = lie.join([np.ones((1, 1)), apply("sin", x), 1 - apply("cos", x), x], -2)
+        return self.M @ lie.combination(terms, self._exponential)
+
+    @cached_property
+    def _exponential(self) -> Array:
+        """Rodrigues' formula and the slide, which commute because the axis passes through the origin."""
+        W, slide = np.zeros((2, 4, 4))
+        W[:3, :3], slide[:3, 3:] = lie.skew(self.S[:3]), self.S[3:]
+        return np.array([np.eye(4), W, W @ W, slide])
 
     def joint_torque(self, q: Number, v: Number, a: Number) -> Number:
         if self.law is None:
