@@ -11,7 +11,7 @@ from symgen.readers.entry import MAX_DEPTH, Entry
 from symgen.readers.text import read_text
 from symgen_runtime.errors import InputError, Location
 
-__all__ = ["FORMAT", "Entry", "check_format", "from_python", "read_yaml"]
+__all__ = ["FORMAT", "Entry", "check_format", "from_python", "parse_yaml", "read_yaml"]
 
 FORMAT = 1
 MAX_ALIASED_VALUES = 200_000
@@ -21,7 +21,10 @@ _TAGS = {f"tag:yaml.org,2002:{name}" for name in ("str", "int", "float", "bool",
 
 
 def read_yaml(path: str | os.PathLike[str]) -> Entry:
-    name, text = os.fspath(path), read_text(path)
+    return parse_yaml(read_text(path), os.fspath(path))
+
+
+def parse_yaml(text: str, name: str) -> Entry:
     try:
         documents = _Composer(name, yaml.parse(text, _LOADER)).documents()
     except yaml.MarkedYAMLError as error:
@@ -56,6 +59,9 @@ def _syntax_error(error: yaml.MarkedYAMLError, name: str, text: str) -> InputErr
         message += f" ({error.context} from line {error.context_mark.line + 1})"
     source = "".join(text.split("\n")[line - 1 : line])
     fix = "use spaces, not tabs" if "\t" in source else "check the indentation, brackets and quotes"
+    if (hidden := text.find("\N{NO-BREAK SPACE}")) >= 0:
+        hidden_line = text.count("\n", 0, hidden) + 1
+        fix += f", and replace the no-break space on line {hidden_line} with a plain one"
     return InputError(f"{message}; {fix}", Location(name, line))
 
 
@@ -79,7 +85,7 @@ class _Composer:
         """A map's values are located at their keys, which is where a reader of the file looks."""
         where = key or Location(self.file, event.start_mark.line + 1)
         if isinstance(event, yaml.AliasEvent):
-            return replace(self._alias(event.anchor, where, depth), where=where, label=label)
+            return replace(self._alias(str(event.anchor), where, depth), where=where, label=label)
         if event.tag is not None and event.tag not in _TAGS:
             raise InputError(f"the YAML tag {event.tag!r} is not supported; write a plain value", where)
         before, outer, self.deepest = self.count, self.deepest, 0

@@ -1,0 +1,146 @@
+"""Reads a robot file or a URDF into a model."""
+
+import keyword
+import os
+import unicodedata
+from dataclasses import replace
+from pathlib import Path
+
+from symgen.readers import coupling, review
+from symgen.readers.dh import read_dh
+from symgen.readers.document import Entry, check_format, parse_yaml
+from symgen.readers.draft import Draft, unsupported, unsupported_loop
+from symgen.readers.links import PLACED_JOINT_KEYS, Fields, read_frames, read_joint, read_links, read_triple
+from symgen.readers.screws import read_screws
+from symgen.readers.text import read_text
+from symgen.readers.urdf import read_urdf
+from symgen.readers.xml_tree import parse_xml
+from symgen_runtime.errors import unknown
+from symgen_runtime.model import Model
+
+_SOURCES = ("urdf", "dh", "screws")
+_KEYS = ("format", "name", "gravity", "parameters", "links", *_SOURCES, "home_pose", "frames")
+_CHANGES = ("joints", "lock", "friction", "base")
+
+
+def read_robot(path: str | os.PathLike[str], friction: bool = True) -> Model:
+    """`friction=False` leaves out joint damping and dry friction."""
+    file, text = os.fspath(path), read_text(path)
+    if Path(file).suffix.lower() in (".urdf", ".xacro", ".xml") or text.lstrip().startswith("<"):
+        return _finish(_read_xml(text, file), {}, friction)
+    return robot_from_entry(parse_yaml(text, file), friction)
+
+
+def robot_from_entry(entry: Entry, friction: bool = True) -> Model:
+    """The robot that a YAML document, or the same data in Python, describes."""
+    fields = _read_fields(entry)
+    parameters = _read_parameters(fields["parameters"]) if "parameters" in fields else {}
+    draft = _read_tree(entry, fields, parameters)
+    if "name" in fields:
+        draft.name = fields["name"].text()
+    if "gravity" in fields:
+        draft.gravity = read_triple(fields["gravity"], parameters)
+    if "frames" in fields:
+        read_frames(fields["frames"], draft)
+    if "friction" in fields and not fields["friction"].boolean():
+        draft.remove_friction()
+    if "joints" in fields:
+        _override(fields["joints"], draft)
+    return _finish(draft, _read_locks(fields["lock"], draft) if "lock" in fields else {}, friction)
+
+
+def _read_xml(text: str, file: str) -> Draft:
+    root = parse_xml(text, file)
+    if root.tag == "mujoco":
+        raise unsupported("MJCF", "convert the model to URDF", root.where)
+    if root.tag != "robot":
+        raise root.error(f"a URDF starts with <robot>, not <{root.tag}>; convert the model to URDF")
+    return read_urdf(root)
+
+
+def _read_fields(entry: Entry) -> Fields:
+    fields = entry.mapping()
+    check_format(fields)
+    for key, kind in ("states", "system"), ("robot", "task"), ("system", "task"):
+        if key in fields:
+            raise fields[key].error(f"this looks like a {kind} file, as it has {key!r}; give a robot file")
+    for key in "loops", "independent":
+        if key in fields:
+            raise unsupported_loop(f"`{key}`", fields[key].where)
+    fields = entry.fields((*_KEYS, *_CHANGES))
+    if "base" in fields and fields["base"].choice(("fixed", "floating")) == "floating":
+        raise unsupported("a floating base", "remove `base` to fix it to the world", fields["base"].where)
+    if len(sources := [key for key in _SOURCES if key in fields]) > 1:
+        raise fields[sources[1]].error(f"both {sources[0]!r} and {sources[1]!r} are given; keep one")
+    if "home_pose" in fields and "screws" not in fields:
+        raise fields["home_pose"].error("'home_pose' goes with 'screws'; use 'frames' to name a tool")
+    return fields
+
+
+def _read_parameters(entry: Entry) -> dict[str, float]:
+    for name, item in entry.mapping().items():
+        # Python's parser normalises the names in formulas, so others could never be referred to.
+        spelt = name.isidentifier() and unicodedata.is_normalized("NFKC", name)
+        if not spelt or keyword.iskeyword(name) or name.lower() in ("inf", "infinity", "nan") or name == "pi":
+            raise item.error(f"{name!r} cannot be a name in formulas; choose one such as link_mass")
+    return {name: item.number() for name, item in entry.mapping().items()}
+
+
+def _read_tree(entry: Entry, fields: Fields, parameters: dict[str, float]) -> Draft:
+    above: str | None = "world"
+    draft = Draft(Path(entry.where.file).stem if entry.where.line else "robot", entry.where)
+    if "urdf" in fields:
+        path = fields["urdf"].existing_path()
+        draft, above = _read_xml(read_text(path), str(path)), None
+    draft.where, draft.parameters = entry.where, parameters
+    if "dh" in fields:
+        above = read_dh(fields["dh"], draft)
+    if "screws" in fields:
+        above = read_screws(fields["screws"], fields.get("home_pose"), draft)
+    if "links" in fields:
+        read_links(fields["links"], draft, above)
+    if not draft.parts:
+        raise entry.error("the robot has no links; give 'links', 'urdf', 'dh' or 'screws'")
+    return draft
+
+
+def _override(entry: Entry, draft: Draft) -> None:
+    parts = draft.joints()
+    for name, item in entry.mapping().items():
+        if name not in parts:
+            raise unknown("joint", name, parts, item.where)
+        fields = item.fields(key for key in PLACED_JOINT_KEYS if key != "name")
+        link = parts[name].link
+        joint = read_joint(replace(link.joint, where=item.where), fields, draft.parameters)
+        if joint.nv and not link.joint.nv and "axis" not in fields:
+            raise item.error(f"the joint {name!r} was fixed, so it has no 'axis'; add one")
+        parts[name].link = replace(link, joint=joint)
+        settled = list(fields["limits"].mapping()) if "limits" in fields else []
+        settled += ["position"] if "type" in fields and fields["type"].text() == "continuous" else []
+        draft.missing_limits[name] = [k for k in draft.missing_limits.get(name, []) if k not in settled]
+
+
+def _read_locks(entry: Entry, draft: Draft) -> dict[str, float]:
+    moving = [name for name, part in draft.joints().items() if part.link.joint.nv]
+    if entry.is_list:
+        raise entry.expected("a map from joints to positions, such as {finger: 0}")
+    for name, item in entry.mapping().items():
+        if name not in moving:
+            raise unknown("moving joint", name, moving, item.where)
+    return {name: item.number() for name, item in entry.mapping().items()}
+
+
+def _finish(draft: Draft, locks: dict[str, float], friction: bool) -> Model:
+    coupling.resolve(draft, locks)
+    if not friction:
+        draft.remove_friction()
+    model = draft.model()
+    review.validate(model)
+    by_kinds: dict[str, list[str]] = {}
+    for joint in (link.joint for link in model.links):
+        if joint.nv and (kinds := draft.missing_limits.get(joint.name)):
+            by_kinds.setdefault("/".join(kinds), []).append(joint.name)
+    if by_kinds:
+        listed = "; ".join(f"no {kinds} limit on {', '.join(names)}" for kinds, names in by_kinds.items())
+        review.warn("limits that are absent, zero, negative or reversed do not apply", [listed], model.where)
+    return model

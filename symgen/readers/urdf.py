@@ -1,0 +1,203 @@
+"""Reads URDF, versions 1.0 to 1.2."""
+
+import math
+from dataclasses import replace
+from difflib import get_close_matches
+from pathlib import Path
+
+from symgen.readers import geometry
+from symgen.readers.draft import Draft, duplicate, unsupported, unsupported_joint, unsupported_loop
+from symgen.readers.review import warn
+from symgen.readers.xml_tree import XACRO_FIX, Element
+from symgen_runtime.errors import unknown
+from symgen_runtime.model import WORLD, Joint, JointKind, Limits, Link, Mimic
+
+_KINDS: dict[str, JointKind] = {
+    "fixed": "fixed",
+    "revolute": "revolute",
+    "continuous": "revolute",
+    "prismatic": "prismatic",
+    "screw": "screw",
+}
+_LOOPS = ("loop", "loop_joint", "constraint", "coupling", "drake:ball_constraint", "drake:linear_bushing_rpy")
+
+# The children and attributes that carry mechanics, for catching misspellings.
+_CHILDREN = {
+    "robot": ("link", "joint"),
+    "link": ("inertial",),
+    "inertial": ("origin", "mass", "inertia"),
+    "joint": ("origin", "parent", "child", "axis", "limit", "dynamics", "mimic"),
+}
+_ATTRIBUTES = {
+    "origin": ("xyz", "rpy", "quat_xyzw"),
+    "axis": ("xyz",),
+    "inertia": geometry.INERTIA_KEYS,
+    "limit": ("lower", "upper", "effort", "velocity", "acceleration", "deceleration", "jerk"),
+    "dynamics": ("damping", "friction"),
+    "mimic": ("joint", "multiplier", "offset"),
+}
+_HARMLESS = ("visual", "collision", "material", "transmission", "gazebo", "safety_controller")
+
+
+def read_urdf(robot: Element) -> Draft:
+    _refuse_extensions(robot)
+    name = robot.attributes.get("name", "").strip() or Path(robot.where.file).stem
+    draft = Draft(name, robot.where)
+    links = _named(robot, "link")
+    if not links:
+        raise robot.error("the robot has no <link>; add one")
+    for name, element in _named(robot, "joint").items():
+        parent, child = element.required("parent"), element.required("child")
+        for end in parent, child:
+            if end.text("link") not in links and end.text("link") != "world":
+                raise unknown("link", end.text("link"), links, end.where)
+        link = child.text("link")
+        if link == "world":
+            raise child.error(f"the joint {name!r} has the world as its child; swap its parent and child")
+        if link in draft.parts:
+            other = draft.parts[link].link.joint.name
+            raise unsupported_loop(f"{link!r} is the child of both {other!r} and {name!r}", child.where)
+        draft.add(_link(links[link], _joint(element, draft)), parent.text("link"), parent.where)
+    _add_root(draft, links)
+    warn("these were ignored", _overlooked(robot), robot.where)
+    return draft
+
+
+def _refuse_extensions(robot: Element) -> None:
+    """Refuses whatever would change the mechanism if it were understood."""
+    stack = [robot]
+    while stack:
+        element = stack.pop()
+        if element.tag.startswith("xacro:") and element.tag not in ("xacro:property", "xacro:arg"):
+            raise unsupported(f"xacro (<{element.tag}>)", XACRO_FIX, element.where)
+        if element.tag in _CHILDREN:
+            stack += reversed(element.children)
+    for element in robot.children:
+        if element.tag in _LOOPS:
+            raise unsupported_loop(f"<{element.tag}>", element.where)
+        if element.tag in ("include", "macro"):
+            raise unsupported(f"xacro (<{element.tag}>)", XACRO_FIX, element.where)
+        if element.tag == "drake:joint":
+            raise unsupported("<drake:joint>", "write it with standard joints", element.where)
+
+
+def _named(robot: Element, tag: str) -> dict[str, Element]:
+    """Only the robot's own children count: a <joint> in a <transmission> is no joint."""
+    named: dict[str, Element] = {}
+    for element in robot.children:
+        if element.tag == tag and (first := named.setdefault(element.text("name"), element)) is not element:
+            raise duplicate(tag, element.text("name"), first.where, element.where)
+    return named
+
+
+def _add_root(draft: Draft, links: dict[str, Element]) -> None:
+    roots = [name for name in links if name not in draft.parts and name != "world"]
+    if any(part.parent == "world" for part in draft.parts.values()):
+        roots.insert(0, "world")
+    if len(roots) > 1:
+        listed = ", ".join(map(repr, roots[:10]))
+        raise links[roots[1]].error(f"no joint connects the links {listed}; join them, or remove the stray")
+    if roots and roots != ["world"]:
+        draft.add(_link(links[roots[0]], Joint("")), "world", links[roots[0]].where)
+
+
+def _origin(owner: Element) -> tuple[geometry.Numbers, geometry.Numbers]:
+    origin = owner.optional("origin")
+    given = {key for key, text in origin.attributes.items() if text.strip()}
+    x, y, z = origin.numbers("xyz", 3) if "xyz" in given else (0.0, 0.0, 0.0)
+    roll, pitch, yaw = origin.numbers("rpy", 3) if "rpy" in given else (0.0, 0.0, 0.0)
+    if "quat_xyzw" not in given:
+        return (x, y, z), (roll, pitch, yaw)
+    if "rpy" in given:
+        raise origin.error("<origin> has both rpy and quat_xyzw; keep one")
+    quaternion = origin.numbers("quat_xyzw", 4)
+    if not 1e-12 < math.hypot(*quaternion) < math.inf:
+        raise origin.error("quat_xyzw is no rotation; write 0 0 0 1 for none")
+    return (x, y, z), geometry.to_rpy(geometry.from_quaternion(quaternion))
+
+
+def _link(element: Element, joint: Joint) -> Link:
+    link = Link(element.text("name"), WORLD, joint, where=element.where)
+    inertial = element.optional("inertial")
+    if not inertial.children and not inertial.attributes:
+        return link
+    com, rpy = _origin(inertial)
+    inertia = link.inertia
+    if tensor := inertial.find("inertia"):
+        moments = (tensor.number(key, None if key[1] == key[2] else 0.0) for key in geometry.INERTIA_KEYS)
+        inertia = geometry.symmetric(*moments)
+        if any(rpy):
+            inertia = geometry.rotate_inertia(geometry.from_rpy(rpy), inertia)
+    return replace(link, mass=inertial.required("mass").amount("value"), com=com, inertia=inertia)
+
+
+def _joint(element: Element, draft: Draft) -> Joint:
+    name, kind = element.text("name"), element.text("type")
+    if kind in ("planar", "floating", "ball", "spherical"):
+        raise unsupported_joint(kind, name, element.where)
+    if kind not in _KINDS:
+        raise unknown("joint type", kind, _KINDS, element.where)
+    joint = Joint(name, _KINDS[kind], *_origin(element), where=element.where)
+    if kind == "fixed":
+        return joint
+    axis, dynamics = element.optional("axis"), element.optional("dynamics")
+    direction = geometry.unit(axis.numbers("xyz", 3)) if "xyz" in axis.attributes else joint.axis
+    if direction is None:
+        raise axis.error(f"the axis of the joint {name!r} is zero; give it a direction, or make it fixed")
+    if mimic := element.find("mimic"):
+        law = Mimic(mimic.text("joint"), mimic.number("multiplier", 1.0), mimic.number("offset", 0.0))
+        joint = replace(joint, mimic=law)
+    if kind == "screw":  # Drake's extension, in metres a turn
+        joint = replace(joint, pitch=element.required("drake:screw_thread_pitch").number("value") / math.tau)
+    limits, draft.missing_limits[name] = _limits(element.find("limit"), kind == "continuous")
+    damping, friction = dynamics.amount("damping", 0.0), dynamics.amount("friction", 0.0)
+    return replace(joint, axis=direction, limits=limits, damping=damping, friction=friction)
+
+
+def _limits(limit: Element | None, continuous: bool) -> tuple[Limits, list[str]]:
+    """The limits, and the kinds that are unusable. Exporters write 0 or -1 for a field left blank."""
+    if limit is None:
+        return Limits(), [] if continuous else ["position", "velocity", "effort"]
+    found: dict[str, float] = {}
+    missing = []
+    if not continuous:
+        lower, upper = (limit.number(key, 0.0, infinite=True) for key in ("lower", "upper"))
+        if lower < upper:
+            found.update(lower=lower, upper=upper)
+        else:
+            missing.append("position")
+    for kind, keys in (
+        ("velocity", ["velocity"]),
+        ("effort", ["effort"]),
+        ("acceleration", ["acceleration", "deceleration", "drake:acceleration"]),
+        ("jerk", ["jerk"]),
+    ):
+        given = [limit.number(key, infinite=True) for key in keys if key in limit.attributes]
+        if usable := [value for value in given if value > 0]:
+            found[kind] = min(usable)
+        elif given or kind in ("velocity", "effort"):
+            missing.append(kind)
+    return Limits(**found), missing
+
+
+def _overlooked(owner: Element) -> list[str]:
+    """Repeated and misspelt names, which would otherwise change the mechanics without a word."""
+    notes, seen, known = [], set(), _CHILDREN[owner.tag]
+    for child in owner.children:
+        tag, line = child.tag, f"on line {child.where.line}"
+        if tag in seen and owner.tag != "robot":
+            notes.append(f"a second <{tag}> {line}")
+        elif tag in known:
+            seen.add(tag)
+            notes += _overlooked(child) if tag in _CHILDREN else []
+            keys = _ATTRIBUTES.get(tag, ())
+            for key in child.attributes:
+                if keys and key not in keys and ":" not in key and (tag == "origin" or _resembles(key, keys)):
+                    notes.append(f"the attribute {key!r} {line}")
+        elif tag not in _HARMLESS and ":" not in tag and (_resembles(tag, known) or tag in _ATTRIBUTES):
+            notes.append(f"<{tag}> {line}")
+    return notes
+
+
+def _resembles(word: str, known: tuple[str, ...]) -> bool:
+    return bool(get_close_matches(word[:40].lower(), known, 1, 0.65))
