@@ -1,1 +1,22 @@
 """A motion compiler for robots: from a robot file to an optimal motion, on generated C."""
+
+from symgen.api import load, load_task, solve
+from symgen_runtime.errors import BuildError, InputError, SymgenError, SymgenWarning
+from symgen_runtime.result import Motion, Result
+from symgen_runtime.robot import Robot
+from symgen_runtime.task import Task
+
+__version__ = "0.1.0"
+__all__ = [
+    "BuildError",
+    "InputError",
+    "Motion",
+    "Result",
+    "Robot",
+    "SymgenError",
+    "SymgenWarning",
+    "Task",
+    "load",
+    "load_task",
+    "solve",
+]

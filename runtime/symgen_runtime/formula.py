@@ -124,7 +124,9 @@ def _value(node: ast.expr, depth: int) -> Tree:
             if len(operands) != _ARITY[name] and not (name in ("min", "max") and len(operands) > 2):
                 raise InputError(f"{name} takes {_ARITY[name]} argument(s)")
             return (name, *operands)
-    raise InputError(f"{ast.unparse(node)[:60]!r} is not allowed; use numbers, names, + - * / ** and functions")
+    raise InputError(
+        f"{ast.unparse(node)[:60]!r} is not allowed; use numbers, names, + - * / ** and functions"
+    )
 
 
 def _sum(node: ast.expr, depth: int) -> Tree:

@@ -28,7 +28,11 @@ KERNELS: dict[str, tuple[str, dict[str, str], str]] = {
         {"dq": "v v", "dv": "v v", "dtau": "v v"},
         "The Jacobians of forward dynamics.",
     ),
-    "inverse_dynamics_hessian": ("q v a weights", {"H": "3v 3v"}, "The Hessian of weights . tau in (q, v, a)."),
+    "inverse_dynamics_hessian": (
+        "q v a weights",
+        {"H": "3v 3v"},
+        "The Hessian of weights . tau in (q, v, a).",
+    ),
     "inverse_dynamics_parameter_derivatives": ("q v a", {"dp": "v p"}, "d tau / d parameters."),
     "forward_dynamics_parameter_derivatives": ("q v tau", {"dp": "v p"}, "d a / d parameters."),
     "frame_pose": ("q", {"T": "4 4"}, "A frame's pose in the world."),
@@ -70,14 +74,14 @@ def real_array(name: str, value: Any, size: int) -> Array:
     return array
 
 
-def checked(signature: Signature, run: Callable[[list[Array], list[Array]], None]) -> Callable[..., Any]:
+def checked(signature: Signature, run: Callable[[list[Array], list[Array]], object]) -> Callable[..., Any]:
     """A kernel for any array-likes, from one that fills flat outputs from flat inputs.
 
     `run` gets C-contiguous arrays with one batch axis; an input given for one sample has none.
     """
 
     def kernel(*arguments: Any) -> Any:
-        *values, out = arguments
+        *values, out = (*arguments, None)[: len(signature.inputs) + 1]
         inputs = [real_array(name, x, size) for (name, size), x in zip(signature.inputs.items(), values)]
         try:
             batch = np.broadcast_shapes(*(x.shape[:-1] for x in inputs))

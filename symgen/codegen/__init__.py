@@ -1,0 +1,1 @@
+"""The operation graph, its derivatives, and the C that it becomes."""

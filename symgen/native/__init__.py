@@ -1,0 +1,1 @@
+"""Compiling, caching and loading generated code. Nothing here imports sympy on a cache hit."""

@@ -1,0 +1,95 @@
+"""What a solve returns."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Literal, NamedTuple, Protocol
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from symgen_runtime.algebra import Array
+from symgen_runtime.errors import InputError
+
+Status = Literal["converged", "iteration_limit", "infeasible", "failed"]
+
+
+class Iteration(NamedTuple):
+    """The state before a step. With constraints, the gradient is the Lagrangian's."""
+
+    cost: float
+    gradient_norm: float
+    violation: float  # the worst, as a fraction of its limit
+
+
+@dataclass(frozen=True)
+class Margin:
+    """How close one row of a constraint comes to its bound, where it comes closest."""
+
+    constraint: str
+    name: str  # the joint, axis or pair of shapes
+    time: float
+    value: float
+    bound: float
+    margin: float  # the room left as a fraction of the limit; negative if it is broken
+    enforced: bool = True
+
+    def __str__(self) -> str:
+        return f"{self.constraint} of {self.name} is {self.value:.6g} against {self.bound:.6g} at t = {self.time:.4g} s"
+
+
+@dataclass(frozen=True)
+class Motion:
+    """Samples of a motion, with the times' shape and one more axis. Passive joints have tau = 0."""
+
+    t: Array
+    q: Array
+    v: Array
+    a: Array
+    tau: Array
+
+
+class Trajectory(Protocol):
+    @property
+    def duration(self) -> float: ...
+
+    def sample(self, times: Array) -> Motion:
+        """At a flat array of times within the duration."""
+
+
+@dataclass
+class Result:
+    status: Status
+    message: str
+    method: str
+    cost: float
+    history: list[Iteration] = field(repr=False)
+    trajectory: Trajectory = field(repr=False)
+    parameters: dict[str, float]
+    joint_names: list[str] = field(repr=False)
+    measure: Callable[[], list[Margin]] = field(repr=False)
+    seconds: float = 0.0  # solving alone, without building
+
+    @property
+    def iterations(self) -> int:
+        return max(len(self.history) - 1, 0)
+
+    @property
+    def duration(self) -> float:
+        return self.trajectory.duration
+
+    @cached_property
+    def margins(self) -> list[Margin]:
+        """For each constraint, and each of the robot's limits that the task left out; tightest first."""
+        return sorted(self.measure(), key=lambda margin: margin.margin)
+
+    def sample(self, times: ArrayLike) -> Motion:
+        try:
+            t = np.array(times, float)
+        except (TypeError, ValueError):
+            raise InputError("times must be an array of numbers") from None
+        if not np.all(abs(t - self.duration / 2) <= self.duration * (0.5 + 1e-9)):
+            raise InputError(f"times must lie between 0 and the duration, {self.duration!r} s")
+        flat = self.trajectory.sample(np.clip(t.ravel(), 0, self.duration))
+        shaped = {name: x.reshape(t.shape + x.shape[1:]) for name, x in vars(flat).items()}
+        return type(flat)(**shaped)

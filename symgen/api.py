@@ -1,0 +1,42 @@
+"""The functions behind `import symgen`."""
+
+import os
+from collections.abc import Mapping
+from typing import Any
+
+from symgen.backends import make_backend
+from symgen.readers.document import from_python, read_yaml
+from symgen.readers.robot import read_robot, robot_from_entry
+from symgen_runtime.result import Result
+from symgen_runtime.robot import Robot
+from symgen_runtime.task import Task
+
+Source = str | os.PathLike[str] | Mapping[str, Any]
+
+
+def load(source: Source, backend: str = "generated", friction: bool = True) -> Robot:
+    """A robot from a file, or from a dict with a robot file's keys.
+
+    The "generated" backend compiles each kernel when it is first needed; "recursive" needs no
+    compiler. `friction=False` leaves out joint damping and dry friction.
+    """
+    if isinstance(source, Mapping):
+        model = robot_from_entry(from_python(source, "robot"), friction)
+    else:
+        model = read_robot(source, friction)
+    return Robot(model, make_backend(backend, model))
+
+
+def load_task(source: Source, backend: str = "generated") -> Task:
+    """A task from a file, or from a dict with a task file's keys, whose `robot` may be a loaded one."""
+    from symgen.readers.task import task_from_entry
+
+    entry = from_python(source, "task") if isinstance(source, Mapping) else read_yaml(source)
+    return task_from_entry(entry, backend)
+
+
+def solve(task: Task | Source, method: str | None = None, restarts: int | None = None) -> Result:
+    """The best motion for a task. `method` and `restarts` override the task's own."""
+    from symgen_runtime.solve import solve_task
+
+    return solve_task(task if isinstance(task, Task) else load_task(task), method, restarts)

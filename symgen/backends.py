@@ -1,0 +1,19 @@
+"""Backends by name."""
+
+from symgen_runtime.backend import Backend
+from symgen_runtime.errors import unknown
+from symgen_runtime.model import Model
+
+BACKENDS = ("generated", "recursive")
+
+
+def make_backend(name: str, model: Model | None) -> Backend:
+    if name == "generated":
+        from symgen.native.backend import GeneratedBackend
+
+        return GeneratedBackend(model)
+    if name == "recursive":
+        from symgen_runtime.recursive import RecursiveBackend
+
+        return RecursiveBackend(model)
+    raise unknown("backend", name, BACKENDS)

@@ -1,0 +1,168 @@
+"""The generated backend: finds or builds each kernel, and loads it through the cffi core."""
+
+import importlib.machinery
+import importlib.util
+import os
+from collections.abc import Callable, Sequence
+from functools import cache, cached_property, partial
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+
+from symgen.native.builder import Job, Recipe, obtain
+from symgen.native.cache import LIBRARY, TABLE, Entry
+from symgen.native.toolchain import Toolchain
+from symgen_runtime.backend import Order, Stage, StageKernel
+from symgen_runtime.errors import BuildError, InputError
+from symgen_runtime.model import WORLD, Model
+from symgen_runtime.signatures import Signature, checked
+
+# Derivatives grow with the pairs of freedoms on a common path to the root. A humanoid has about
+# 400 of them, and a chain of 100 joints 5,050.
+MAX_PAIRS = 5_050
+MAX_FREEDOMS = 300
+
+
+class Core:
+    """The compiled code that all robots share."""
+
+    def __init__(self, toolchain: Toolchain, entry: Entry) -> None:
+        self.toolchain = toolchain
+        module, self._bridge = (_import(name, entry) for name in ("symgen_core", "symgen_bridge"))
+        self.ffi, self.lib = module.ffi, module.lib
+        self._kernels: dict[str, StageKernel] = {}
+        self._tables: list[Any] = []
+
+    def open(self, entry: Entry, ctype: str) -> Any:
+        pointer = self.lib.symgen_open(os.fsencode(entry.folder / LIBRARY))
+        if not pointer:
+            raise _unloadable(self.ffi.string(self.lib.dlerror()).decode(errors="replace"))
+        return self.ffi.cast(ctype, pointer)
+
+    def kernel(self, entry: Entry) -> StageKernel:
+        if entry.folder.name not in self._kernels:
+            pointer = self.open(entry, "symgen_kernel *")
+            if (entry.folder / TABLE).exists():
+                table = self.ffi.from_buffer("unsigned[]", np.fromfile(entry.folder / TABLE, np.uint32))
+                self._tables.append(table)
+                pointer.table = table
+            signature = Signature(**entry.facts["signature"])
+            shapes = tuple(map(tuple, signature.outputs.values()))
+            fallback = checked(signature, lambda inputs, outputs: call(*inputs, tuple(outputs)))
+            call = self._bridge.bind(int(self.ffi.cast("uintptr_t", pointer)), shapes, fallback)
+            rows, columns = (np.array(indices, np.int32) for indices in entry.facts["pattern"])
+            self._kernels[entry.folder.name] = StageKernel(call, rows, columns, pointer)
+        return self._kernels[entry.folder.name]
+
+
+def _unloadable(cause: str) -> BuildError:
+    return BuildError(
+        f"cannot load compiled code: {cause}. Set SYMGEN_CACHE to a folder that allows programs to run"
+    )
+
+
+def _import(name: str, entry: Entry) -> ModuleType:
+    loader = importlib.machinery.ExtensionFileLoader(name, str(entry.folder / LIBRARY))
+    try:
+        module = importlib.util.module_from_spec(
+            importlib.machinery.ModuleSpec(name, loader, origin=loader.path)
+        )
+        loader.exec_module(module)
+    except ImportError as error:
+        raise _unloadable(str(error)) from None
+    return module
+
+
+_cores: dict[str, Core] = {}
+
+
+def _core_recipe(toolchain: Toolchain) -> Recipe:
+    from symgen.native.recipes import core_recipe
+
+    return core_recipe(toolchain)
+
+
+def require_size(model: Model) -> None:
+    depth, pairs = {WORLD: 0}, 0
+    for index, link in enumerate(model.links):
+        depth[index] = depth[link.parent] + link.joint.nv
+        pairs += sum(range(depth[link.parent] + 1, depth[index] + 1))
+    if pairs > MAX_PAIRS or model.nv > MAX_FREEDOMS:
+        raise InputError(
+            f"the robot is too large to generate code for: it has {model.nv} freedoms (the limit is "
+            f"{MAX_FREEDOMS}) and {pairs} pairs of them on a common path to the root (the limit is {MAX_PAIRS}, "
+            "a chain of 100). Lock some joints, or use the recursive backend",
+            model.where,
+        )
+
+
+class GeneratedBackend:
+    def __init__(self, model: Model | None) -> None:
+        self.model = model
+        self._stages: dict[tuple[str, Order], StageKernel] = {}
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.model,)  # another process builds for its own CPU
+
+    @cached_property
+    def _toolchain(self) -> Toolchain:
+        return Toolchain.find()
+
+    @cached_property
+    def native(self) -> Core:
+        self._obtain([])
+        return _cores[self._toolchain.identity]
+
+    def _obtain(self, jobs: list[Job]) -> list[Entry]:
+        """The core joins the first request, so that it compiles while the kernels are generated."""
+        toolchain = self._toolchain
+        if self.model is not None:
+            require_size(self.model)
+        if toolchain.identity in _cores:
+            return obtain(toolchain, jobs)
+        core, *entries = obtain(toolchain, [Job("core", "", partial(_core_recipe, toolchain)), *jobs])
+        _cores.setdefault(toolchain.identity, Core(toolchain, core))
+        return entries
+
+    def build(self, wanted: Sequence[tuple[str, tuple[str, ...]]]) -> list[Entry]:
+        """The cache entries of kernels, each given as (name, frames)."""
+
+        def generate(name: str, frames: tuple[str, ...]) -> Recipe:
+            from symgen.codegen.kernels import robot_function
+            from symgen.native.recipes import kernel_recipe
+
+            assert self.model is not None
+            return kernel_recipe(self._toolchain, robot_function(self.model, name, frames), scalar=True)
+
+        model = repr(self.model)
+        return self._obtain(
+            [Job(name, model + repr(frames), partial(generate, name, frames)) for name, frames in wanted]
+        )
+
+    def kernel(self, name: str, frames: tuple[str, ...]) -> Callable[..., Any]:
+        (entry,) = self.build([(name, frames)])
+        return self.native.kernel(entry).call
+
+    def stage_kernels(self, wanted: Sequence[tuple[Stage, Order]]) -> list[StageKernel]:
+        stages = {stage.key: stage for stage, _ in wanted}
+
+        @cache
+        def traced(key: str) -> Any:
+            from symgen.codegen.kernels import StageFunctions
+
+            return StageFunctions(self.model, stages[key])
+
+        def generate(key: str, order: Order) -> Recipe:
+            from symgen.native.recipes import kernel_recipe
+
+            return kernel_recipe(self._toolchain, traced(key).function(order), scalar=order == "value")
+
+        keys = [(stage.key, order) for stage, order in wanted]
+        if missing := [key for key in dict.fromkeys(keys) if key not in self._stages]:
+            model = repr(self.model)
+            jobs = [
+                Job(f"stage_{order}", model + key, partial(generate, key, order)) for key, order in missing
+            ]
+            self._stages.update(zip(missing, [self.native.kernel(entry) for entry in self._obtain(jobs)]))
+        return [self._stages[key] for key in keys]

@@ -1,0 +1,115 @@
+"""The per-user build cache: one folder an entry, made in private and published by a rename."""
+
+import contextlib
+import hashlib
+import json
+import os
+import shutil
+import sys
+import warnings
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import symgen_runtime
+import symgen_templates
+from symgen_runtime.errors import BuildError, SymgenWarning
+
+LIBRARY = "library.so"
+TABLE = "table.bin"
+_RECORD = "entry.json"
+
+
+@dataclass(frozen=True)
+class Entry:
+    folder: Path
+    facts: dict[str, Any]
+
+
+def cache_folder() -> Path:
+    if chosen := os.environ.get("SYMGEN_CACHE"):
+        return Path(chosen).expanduser().absolute()
+    default = "~/Library/Caches" if sys.platform == "darwin" else "~/.cache"
+    return Path(os.path.expanduser(os.environ.get("XDG_CACHE_HOME") or default)) / "symgen"
+
+
+@cache
+def _generator_digest() -> str:
+    """Covers every source file that can change generated code."""
+    package, runtime = Path(__file__).parents[1], Path(symgen_runtime.__file__).parent
+    files = [path for name in ("codegen", "symbolic", "native") for path in (package / name).glob("*.py")]
+    files += [*runtime.rglob("*.py"), *Path(symgen_templates.__file__).parent.glob("*.j2")]
+    return _digest(b"".join(path.read_bytes() for path in sorted(files, key=lambda path: path.parts[-2:])))
+
+
+def _digest(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()
+
+
+def entry_name(label: str, *identity: str) -> str:
+    return f"{label}-{_digest(repr((_generator_digest(), *identity)).encode())[:24]}"
+
+
+def read_entry(folder: Path) -> Entry | None:
+    """The entry, unless it is missing or damaged: loading a truncated library would kill the process."""
+    try:
+        record = json.loads((folder / _RECORD).read_bytes())
+        facts, digests = record["facts"], record["digests"]
+        intact = record["seal"] == _digest(json.dumps([folder.name, facts, digests]).encode())
+        if intact and all(_digest((folder / name).read_bytes()) == digests[name] for name in digests):
+            return Entry(folder, facts)
+    except (OSError, ValueError, KeyError, TypeError):
+        pass
+    return None
+
+
+def publish(private: Path, folder: Path, facts: dict[str, Any]) -> Entry:
+    digests = {path.name: _digest(path.read_bytes()) for path in sorted(private.iterdir())}
+    seal = _digest(json.dumps([folder.name, facts, digests]).encode())
+    (private / _RECORD).write_text(json.dumps({"facts": facts, "digests": digests, "seal": seal}))
+    shutil.rmtree(folder, ignore_errors=True)
+    private.rename(folder)
+    return Entry(folder, facts)
+
+
+@contextlib.contextmanager
+def claimed(folder: Path) -> Iterator[Path]:
+    """Hold an entry's lock, which dies with its holder, and yield an empty private folder."""
+    import fcntl
+    import tempfile
+
+    with open(folder.with_suffix(".lock"), "a") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        for abandoned in folder.parent.glob(f"{folder.name}.*.partial"):
+            shutil.rmtree(abandoned, ignore_errors=True)
+        private = Path(tempfile.mkdtemp(".partial", f"{folder.name}.", folder.parent))
+        try:
+            yield private
+        finally:
+            shutil.rmtree(private, ignore_errors=True)
+
+
+def writable_folder() -> Path:
+    """The cache, or a stand-in for this process if the cache cannot be written."""
+    folder = cache_folder()
+    with contextlib.suppress(OSError):
+        folder.mkdir(parents=True, exist_ok=True)
+    return folder if folder.is_dir() and os.access(folder, os.W_OK | os.X_OK) else _stand_in(folder)
+
+
+@cache
+def _stand_in(folder: Path) -> Path:
+    import atexit
+    import tempfile
+
+    problem = f"the build cache {folder} cannot be written"
+    fix = "Set SYMGEN_CACHE to a folder that can"
+    try:
+        stand_in = tempfile.mkdtemp(prefix="symgen-")
+    except OSError:
+        raise BuildError(f"{problem}, and there is no temporary folder. {fix}") from None
+    warnings.warn(f"{problem}, so this build will not be kept. {fix}", SymgenWarning, stacklevel=2)
+    atexit.register(shutil.rmtree, stand_in, ignore_errors=True)
+    return Path(stand_in)

@@ -1,0 +1,31 @@
+"""What to compile, and how. Imported only on a cache miss, because it brings in sympy and jinja2."""
+
+from dataclasses import asdict
+
+from symgen.codegen.core import core_sources, kernel_header
+from symgen.codegen.emit import emit
+from symgen.codegen.kernels import Function
+from symgen.native.builder import Recipe
+from symgen.native.cache import TABLE
+from symgen.native.toolchain import Toolchain
+
+
+def core_recipe(toolchain: Toolchain) -> Recipe:
+    includes, files = toolchain.python_includes(), core_sources(toolchain.lanes)
+    flags = ["-O2", f"-DLANES={toolchain.lanes}", *includes]
+    return Recipe(dict(files), [[*flags, name] for name in files if name.endswith(".c")])
+
+
+def kernel_recipe(toolchain: Toolchain, function: Function, scalar: bool) -> Recipe:
+    sources = emit(function, scalar)
+    files: dict[str, str | bytes] = {**sources.files, **kernel_header()}
+    if sources.table:
+        files[TABLE] = sources.table
+    widths = [toolchain.lanes, 1] if scalar else [toolchain.lanes]
+    units = [["-O1", f"-DLANES={lanes}", name] for name in sources.files for lanes in widths]
+    facts = {
+        "operations": sources.operations,
+        "signature": asdict(function.signature),
+        "pattern": function.pattern,
+    }
+    return Recipe(files, units, facts)
