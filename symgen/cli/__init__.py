@@ -1,0 +1,73 @@
+"""The command line. A command is a module with `configure(parser)` and `run(args) -> Report`."""
+
+import argparse
+import sys
+from collections.abc import Sequence
+from typing import NoReturn
+
+import symgen
+from symgen.cli import build, check, compare, example, info, solve
+from symgen.cli.console import diagnostics, say, show
+from symgen.cli.report import Report
+from symgen_runtime.errors import InputError, SymgenError
+
+COMMANDS = (solve, compare, build, check, info, example)
+BAD_INPUT, INTERRUPTED, PIPE_CLOSED = 2, 130, 141
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message}. See `{self.prog} --help`")
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = _Parser(prog="symgen", description=symgen.__doc__, allow_abbrev=False)
+    parser.add_argument("--version", action="version", version=f"symgen {symgen.__version__}")
+    json_help = "print the result as one JSON object"
+    parser.add_argument("--json", action="store_true", help=json_help)
+    commands = parser.add_subparsers(title="commands", required=True)
+    for module in COMMANDS:
+        name = module.__name__.rpartition(".")[2]
+        command = commands.add_parser(
+            name, help=module.__doc__, description=module.__doc__, allow_abbrev=False
+        )
+        module.configure(command)
+        command.add_argument("--json", action="store_true", help=json_help)
+        command.set_defaults(run=module.run)
+    return parser
+
+
+def _failure(error: SymgenError, code: int) -> Report:
+    say(f"error: {error}")
+    where = error.where
+    facts = {"message": error.message, "file": where and where.file, "line": where and where.line}
+    return Report({"status": "error", "error": facts}, [], code)
+
+
+def _run(arguments: Sequence[str]) -> Report:
+    try:
+        args = _parser().parse_args(arguments)
+        with diagnostics():
+            return args.run(args)
+    except SymgenError as error:
+        return _failure(error, BAD_INPUT)
+    except MemoryError:
+        return _failure(SymgenError("out of memory; make the problem smaller"), BAD_INPUT)
+    except KeyboardInterrupt:
+        return _failure(SymgenError("interrupted"), INTERRUPTED)
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    arguments = list(sys.argv[1:] if argv is None else argv)
+    report = _run(arguments or ["--help"])
+    try:
+        # Not from the parser, whose own errors must be JSON too.
+        show(report.as_json() if "--json" in arguments else report.as_text())
+    except BrokenPipeError:
+        return PIPE_CLOSED
+    except KeyboardInterrupt:
+        return INTERRUPTED
+    except OSError as error:
+        say(f"error: cannot write to standard output: {error.strerror}")
+        return BAD_INPUT
+    return report.code

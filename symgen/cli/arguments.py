@@ -1,0 +1,26 @@
+"""Arguments that several commands share."""
+
+import argparse
+import math
+
+from symgen.backends import BACKENDS
+
+
+def add_robot(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("robot", metavar="ROBOT", help="a robot file or a URDF")
+
+
+def add_task(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("task", metavar="TASK", help="a task file")
+    parser.add_argument(
+        "--backend", choices=BACKENDS, default="generated", help="recursive is slower, but needs no compiler"
+    )
+
+
+def positive(text: str) -> float:
+    try:
+        if 0 < float(text) < math.inf:
+            return float(text)
+    except ValueError:
+        pass
+    raise argparse.ArgumentTypeError(f"must be a number above 0, not {text!r}")

@@ -1,0 +1,58 @@
+"""Generate and compile a robot's kernels, and leave their C to read."""
+
+import argparse
+import time
+from pathlib import Path
+
+from symgen.cli.arguments import add_robot
+from symgen.cli.kernels import end_frames, kernels_of, label
+from symgen.cli.report import Report, milliseconds, table
+from symgen.outputs.files import make_folder, safe_names
+from symgen.outputs.sources import write_sources
+from symgen.readers.robot import read_robot
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    add_robot(parser)
+    parser.add_argument(
+        "--out", metavar="DIR", default="generated", help="write to DIR/NAME (generated/NAME)"
+    )
+
+
+def run(args: argparse.Namespace) -> Report:
+    from symgen.native.backend import GeneratedBackend
+    from symgen.native.cache import TABLE
+
+    start = time.perf_counter()
+    model = read_robot(args.robot)
+    wanted, stems = kernels_of(model), safe_names(end_frames(model))
+    folder = Path(args.out) / safe_names([model.name])[model.name]
+    make_folder(folder)
+
+    files, kernels = {}, []
+    for (name, frames), entry in zip(wanted, GeneratedBackend(model).build(wanted)):
+        stem = "-".join([name, *(stems[frame] for frame in frames)])
+        for path in entry.folder.iterdir():
+            if path.suffix == ".h":
+                files[path.name] = path.read_bytes()
+            elif path.suffix == ".c":
+                files[stem + path.name.removeprefix(name).replace("_", ".")] = path.read_bytes()
+            elif path.name == TABLE:
+                files[f"{stem}.{TABLE}"] = path.read_bytes()
+        facts = {key: entry.facts[key] for key in ("operations", "generate_seconds", "compile_seconds")}
+        kernels.append({"name": name, "frames": frames, "file": f"{stem}.c", **facts})
+    write_sources(folder, files)
+
+    seconds = time.perf_counter() - start
+    rows = [
+        (
+            label(k["name"], k["frames"]),
+            f"{k['operations']:,}",
+            milliseconds(k["generate_seconds"]),
+            milliseconds(k["compile_seconds"]),
+        )
+        for k in kernels
+    ]
+    lines = table(("kernel", "operations", "generation", "compilation"), rows)
+    lines += ["", f"{len(kernels)} kernels of {model.name} ready in {seconds:.2f} s; their C is in {folder}"]
+    return Report({"robot": model.name, "folder": str(folder), "seconds": seconds, "kernels": kernels}, lines)

@@ -1,0 +1,112 @@
+"""Show a robot's tree, joints, limits and masses, and anything suspicious."""
+
+import argparse
+from dataclasses import asdict
+from typing import Any
+
+from symgen.cli.arguments import add_robot
+from symgen.cli.report import Report, cell, table
+from symgen.readers.entry import evaluate
+from symgen.readers.review import suspicious
+from symgen.readers.robot import read_robot
+from symgen_runtime.formula import Formula
+from symgen_runtime.model import WORLD, Joint, Model, Value
+
+MAX_INDENT = 24  # levels; a long chain would run off the screen
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    add_robot(parser)
+
+
+def _number(model: Model, value: Value) -> float:
+    if isinstance(value, Formula):
+        return evaluate(value, dict(zip(model.parameter_names, model.parameter_values)))
+    return value
+
+
+def _links(model: Model) -> list[dict[str, Any]]:
+    """The links that the user wrote. A hidden link hands its moving joint on to its child."""
+    shown: dict[int, tuple[str, int]] = {WORLD: ("world", 0)}
+    carried: dict[int, Joint] = {}
+    links = []
+    for i, link in enumerate(model.links):
+        parent, depth = shown[link.parent]
+        joint = link.joint if link.joint.nv else carried.get(link.parent, link.joint)
+        if link.hidden:
+            shown[i], carried[i] = shown[link.parent], joint
+            continue
+        shown[i] = link.name, depth + 1
+        links.append(
+            {
+                "name": link.name,
+                "parent": parent,
+                "depth": depth,
+                "joint": joint.name or None,
+                "type": joint.kind,
+                "mimic": asdict(joint.mimic) if joint.mimic else None,
+                "mass": _number(model, link.mass),
+            }
+        )
+    return links
+
+
+def _facts(model: Model) -> dict[str, Any]:
+    links = _links(model)
+    names = {WORLD: "world"} | {i: link.name for i, link in enumerate(model.links)}
+    return {
+        "name": model.name,
+        "nq": model.nq,
+        "nv": model.nv,
+        "mass": sum(link["mass"] for link in links),
+        "gravity": [_number(model, x) for x in model.gravity],
+        "links": links,
+        "joints": [
+            {"name": j.name, "type": j.kind, "actuated": j.actuated, "limits": asdict(j.limits)}
+            for j in model.joints
+        ],
+        "parameters": dict(zip(model.parameter_names, model.parameter_values)),
+        "frames": {frame.name: names[frame.link] for frame in model.frames},
+        "suspicious": suspicious(model),
+    }
+
+
+def _tree_row(link: dict[str, Any]) -> tuple[object, ...]:
+    kind = link["type"]
+    if mimic := link["mimic"]:
+        kind += f", at {mimic['multiplier']:g} * {mimic['leader']} + {mimic['offset']:g}"
+    return (
+        " " * min(link["depth"], MAX_INDENT) + link["name"],
+        link["parent"],
+        link["joint"],
+        kind,
+        link["mass"],
+    )
+
+
+def _joint_table(joints: list[dict[str, Any]]) -> list[str]:
+    optional = [
+        key for key in ("acceleration", "jerk") if any(j["limits"][key] < float("inf") for j in joints)
+    ]
+    limits = ["lower", "upper", "velocity", *optional, "effort"]
+    rows = [
+        (i, j["name"], j["type"], "yes" if j["actuated"] else "no", *(j["limits"][key] for key in limits))
+        for i, j in enumerate(joints)
+    ]
+    return table(("#", "joint", "type", "actuated", *limits), rows)
+
+
+def run(args: argparse.Namespace) -> Report:
+    facts = _facts(read_robot(args.robot))
+    gravity = ", ".join(map(cell, facts["gravity"]))
+    lines = [
+        f"{facts['name']}: nq {facts['nq']}, nv {facts['nv']}, {facts['mass']:.6g} kg, gravity [{gravity}]"
+    ]
+    lines += ["", *table(("link", "parent", "joint", "type", "mass"), map(_tree_row, facts["links"]))]
+    if facts["joints"]:
+        lines += ["", *_joint_table(facts["joints"])]
+    for key, header in (("parameters", ("parameter", "value")), ("frames", ("frame", "link"))):
+        if facts[key]:
+            lines += ["", *table(header, facts[key].items())]
+    lines += ["", "Worth a look:" if facts["suspicious"] else "Nothing looks suspicious."]
+    return Report(facts, lines + [f"- {note}" for note in facts["suspicious"]])

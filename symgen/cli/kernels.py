@@ -1,0 +1,40 @@
+"""Which kernels `build` and `check` cover."""
+
+import warnings
+
+from symgen_runtime.errors import InputError, SymgenWarning
+from symgen_runtime.inertia_check import require_inertia
+from symgen_runtime.model import Model
+from symgen_runtime.signatures import KERNELS
+
+Wanted = tuple[str, tuple[str, ...]]  # a kernel's name and its frames
+
+
+def end_frames(model: Model) -> list[str]:
+    """The named frames and the leaf links. Other frames' kernels are built when first called."""
+    parents = {link.parent for link in model.links}
+    leaves = [link.name for i, link in enumerate(model.links) if i not in parents and not link.hidden]
+    return [frame.name for frame in model.frames] + leaves
+
+
+def kernels_of(model: Model) -> list[Wanted]:
+    if not model.nv:
+        raise InputError(
+            "the robot has no moving joint, so it has no kernels; add or unlock one", model.where
+        )
+    names = [name for name in KERNELS if model.parameter_names or "parameter" not in name]
+    try:
+        require_inertia(model)
+    except InputError as error:
+        warnings.warn(f"skipping forward dynamics: {error}", SymgenWarning, stacklevel=2)
+        names = [name for name in names if not name.startswith("forward_dynamics")]
+    whole: list[Wanted] = [(name, ()) for name in names if not name.startswith("frame_")]
+    return whole + [
+        (name, (frame,)) for frame in end_frames(model) for name in names if name.startswith("frame_")
+    ]
+
+
+def label(name: str, frames: tuple[str, ...]) -> str:
+    if not frames:
+        return name
+    return f"{name} ({'' if name.startswith('frame_') else 'wrench on '}{', '.join(frames)})"

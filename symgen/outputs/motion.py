@@ -1,0 +1,46 @@
+"""Writes a result's motion in the format that the file's name asks for."""
+
+import math
+from dataclasses import fields
+from pathlib import Path
+
+import numpy as np
+
+from symgen.outputs.csv_file import write_csv
+from symgen.outputs.files import replacing, require_writable
+from symgen.outputs.npz_file import write_npz
+from symgen_runtime.algebra import Array
+from symgen_runtime.errors import InputError
+from symgen_runtime.result import Motion, Result
+
+RATE = 100.0  # Hz
+MAX_SAMPLES = 2_000_000
+BLOCK = 4096  # samples at a time, which bounds the recursive backend's memory
+WRITERS = {".csv": write_csv, ".npz": write_npz}
+
+
+def require_motion_path(path: Path) -> None:
+    if path.suffix.lower() not in WRITERS:
+        raise InputError(
+            f"cannot tell which format to write {path} in; end its name with {' or '.join(WRITERS)}"
+        )
+    require_writable(path)
+
+
+def sample_times(duration: float, rate: float) -> Array:
+    """Every 1 / rate seconds from 0, and the end, which may follow after a shorter step."""
+    if duration * rate > MAX_SAMPLES:
+        raise InputError(f"{duration:g} s at {rate:g} Hz is over {MAX_SAMPLES:,} samples; lower the rate")
+    steps = max(math.ceil(duration * rate - 1e-6), 1)
+    return np.append(np.arange(steps) / rate, duration)
+
+
+def write_motion(path: Path, result: Result, rate: float = RATE) -> int:
+    """Returns the number of samples."""
+    require_motion_path(path)
+    times = sample_times(result.duration, rate)
+    blocks = [result.sample(times[k : k + BLOCK]) for k in range(0, len(times), BLOCK)]
+    motion = Motion(*(np.concatenate([getattr(b, field.name) for b in blocks]) for field in fields(Motion)))
+    with replacing(path) as stream:
+        WRITERS[path.suffix.lower()](stream, result, motion)
+    return len(times)

@@ -1,0 +1,67 @@
+import os
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from symgen.cli.example import FOLDER
+from symgen.cli.kernels import kernels_of
+from symgen.outputs.files import safe_names
+from symgen.outputs.sources import write_sources
+from symgen.readers.robot import read_robot
+from symgen_runtime.errors import InputError, SymgenWarning
+from symgen_runtime.robot import Robot
+from symgen_runtime.signatures import KERNELS
+
+ROBOT = FOLDER / "two_link.yaml"
+SAMPLE = Path("generated/two_link/inverse_dynamics.c")
+
+
+def test_build_leaves_every_kernel_and_the_sample_is_current(cli):
+    kernels = cli("build", ROBOT, "--json").facts["kernels"]
+    assert {kernel["name"] for kernel in kernels} == set(KERNELS)
+    assert all(kernel["name"] in (SAMPLE.parent / kernel["file"]).read_text() for kernel in kernels)
+    committed = Path(__file__).parents[2] / SAMPLE
+    if os.environ.get("SYMGEN_UPDATE_SAMPLE"):
+        committed.write_bytes(SAMPLE.read_bytes())
+    assert committed.read_text() == SAMPLE.read_text(), "rerun with SYMGEN_UPDATE_SAMPLE=1"
+
+
+def test_only_symgens_own_files_are_replaced_or_removed(tmp_path):
+    write_sources(tmp_path, {"kept.c": b"1", "stale.c": b"1", "edited.c": b"1"})
+    for name in ("edited.c", "mine.c"):
+        (tmp_path / name).write_bytes(b"mine")
+    for name in ("edited.c", "mine.c"):
+        with pytest.raises(InputError, match=name):
+            write_sources(tmp_path, {name: b"2"})
+    write_sources(tmp_path, {"kept.c": b"2"})
+    left = {path.name: path.read_bytes() for path in tmp_path.glob("*.c")}
+    assert left == {"kept.c": b"2", "edited.c": b"mine", "mine.c": b"mine"}
+
+
+def test_safe_names_are_distinct():
+    names = safe_names(["a/b", "a b", "A_B", "a_b-2", "..", "../x"])
+    assert list(names.values()) == ["a_b", "a_b-2", "A_B-3", "a_b-2-2", "unnamed", "x"]
+
+
+def test_a_massless_robot_has_no_forward_dynamics(tmp_path):
+    (tmp_path / "r.yaml").write_text("links: [{name: a, joint: {name: j, type: revolute}}]")
+    with pytest.warns(SymgenWarning, match="skipping forward dynamics"):
+        names = {name for name, _ in kernels_of(read_robot(tmp_path / "r.yaml"))}
+    assert names == {name for name in KERNELS if "forward" not in name and "parameter" not in name}
+
+
+def test_check_passes(cli):
+    run = cli("check", ROBOT, "--json")
+    assert run.code == 0
+    assert max(max(k["batch_error"], k["single_error"]) for k in run.facts["kernels"]) < 1e-12
+    assert ("forward_dynamics", ["tip"]) in [(k["name"], k["frames"]) for k in run.facts["kernels"]]
+
+
+@pytest.mark.parametrize("factor", [1 + 1e-6, np.nan])
+def test_check_catches_a_wrong_scalar_path(cli, monkeypatch, factor):
+    right = Robot.gravity_torques
+    monkeypatch.setattr(Robot, "gravity_torques", lambda self, q: right(self, q) * factor ** (2 - q.ndim))
+    run = cli("check", ROBOT, "--json")
+    assert run.code == 1
+    assert [k["name"] for k in run.facts["kernels"] if not k["passed"]] == ["gravity_torques"]
