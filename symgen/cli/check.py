@@ -10,11 +10,11 @@ import numpy as np
 
 from symgen.backends import make_backend
 from symgen.cli.arguments import add_robot
-from symgen.cli.kernels import end_frames, kernels_of, label
+from symgen.cli.kernels import kernels_of, label
 from symgen.cli.report import Report, table
 from symgen.readers.robot import read_robot
 from symgen_runtime.algebra import Array
-from symgen_runtime.model import Model
+from symgen_runtime.model import WORLD, Model
 from symgen_runtime.robot import Robot
 from symgen_runtime.signatures import KERNELS
 
@@ -103,13 +103,21 @@ def _timed(call: Callable[[], Any]) -> tuple[list[Array], float]:
     return _outputs(result), min(times)
 
 
+def _farthest_frame(model: Model) -> str:
+    """Where a wrench loads the most joints. A leaf may be fixed to the base, and load none."""
+    depth = {WORLD: 0}
+    for i, link in enumerate(model.links):
+        depth[i] = depth[link.parent] + link.joint.nv
+    return max(reversed(model.all_frames.values()), key=lambda frame: depth[frame.link]).name
+
+
 def run(args: argparse.Namespace) -> Report:
     from symgen.native.backend import GeneratedBackend
 
     model = read_robot(args.robot)
     wanted = kernels_of(model)
-    loaded = tuple(end_frames(model)[-1:])
-    wanted += [(name, loaded) for name, _ in wanted if "_dynamics" in name and loaded]
+    loaded = (_farthest_frame(model),)
+    wanted += [(name, loaded) for name, _ in wanted if "_dynamics" in name]
     GeneratedBackend(model).build(wanted)  # together, so that they compile in parallel
     with np.errstate(all="ignore"):
         trial = Trial(model)
