@@ -12,6 +12,7 @@ from symgen_runtime.model import Model
 
 Indices = NDArray[np.int32]
 Order = Literal["value", "jacobian", "hessian"]
+ORDERS: tuple[Order, ...] = ("value", "jacobian", "hessian")
 
 
 class Mechanics(Protocol):

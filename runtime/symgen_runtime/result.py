@@ -12,6 +12,7 @@ from symgen_runtime.algebra import Array
 from symgen_runtime.errors import InputError
 
 Status = Literal["converged", "iteration_limit", "infeasible", "failed"]
+INTERRUPTED = "interrupted; this is the best motion so far"
 
 
 class Iteration(NamedTuple):

@@ -22,15 +22,15 @@ Jacobians = tuple[Array, Array, Array]
 class _Kernels(dict[Any, Callable[..., Any]]):
     """Kernels by name, or by (name, *frames). Each is built when it is first needed."""
 
-    def __init__(self, model: Model, backend: Backend) -> None:
-        self.model, self.backend = model, backend
+    def __init__(self, model: Model, backend: Backend, parameters: Callable[[], list[float]]) -> None:
+        self.model, self.backend, self.parameters = model, backend, parameters
 
     def __missing__(self, key: str | tuple[str, ...]) -> Callable[..., Any]:
         name, *frames = (key,) if isinstance(key, str) else key
         for frame in frames:
             self.model.frame(frame)
         if name.startswith("forward_dynamics"):
-            require_inertia(self.model)
+            require_inertia(self.model, self.parameters())
         return self.setdefault(key, self.backend.kernel(name, tuple(frames)))
 
 
@@ -43,15 +43,15 @@ class Robot:
     """
 
     def __init__(self, model: Model, backend: Backend) -> None:
-        self.model, self._backend = model, backend
-        self._kernels = _Kernels(model, backend)
+        self.model, self.backend = model, backend
+        self._kernels = _Kernels(model, backend, lambda: self._values.tolist())
         self._values = np.array(model.parameter_values, float)
 
     def __repr__(self) -> str:
         return f"<Robot {self.name!r}: {len(self.joint_names)} joints>"
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (self.model, self._backend), {"_values": self._values}
+        return type(self), (self.model, self.backend), {"_values": self._values}
 
     @property
     def name(self) -> str:
@@ -80,6 +80,13 @@ class Robot:
     def set_parameters(self, values: Mapping[str, float] | None = None, /, **named: float) -> None:
         """Change parameters. Nothing is rebuilt, and calls already running keep the old values."""
         self._values = changed_parameters(self.parameters, {**(values or {}), **named})
+
+    def with_parameters(self, values: Mapping[str, float]) -> "Robot":
+        """A robot with its own parameter values, which shares this one's compiled code."""
+        other = object.__new__(type(self))
+        vars(other).update(vars(self))
+        other.set_parameters(values)
+        return other
 
     def inverse_dynamics(
         self, q: ArrayLike, v: ArrayLike, a: ArrayLike, *, wrenches: Wrenches = None, out: Any = None

@@ -1,0 +1,1 @@
+"""Newton-type optimizers for sums of rows, with a banded Hessian."""

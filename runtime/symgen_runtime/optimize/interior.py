@@ -1,0 +1,218 @@
+"""A primal-dual interior-point method with a filter line search, after Wächter and Biegler.
+
+Inequalities are c(x) + s = 0 with slacks s > 0, and equalities h(x) = 0 get a slight proximal
+term. Eliminating slacks and multipliers then leaves the cost's own band matrix plus J' D J, and
+that matrix is positive definite exactly when the full system has the right inertia.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from symgen_runtime.algebra import Array
+from symgen_runtime.optimize.curvature import Newton
+from symgen_runtime.optimize.descent import CONVERGED
+from symgen_runtime.optimize.matrix import Solve
+from symgen_runtime.optimize.program import Program, Run
+from symgen_runtime.optimize.restoration import restore
+from symgen_runtime.result import Iteration
+
+RELAXATION = 1e-6  # gives an interior to a limit that the motion must touch, such as at its start
+_PROXIMAL = 1e8
+_FIRST_GAP = 0.1
+
+
+class _Sides:
+    """The program's bounded rows as one-sided, scaled inequalities and then equalities."""
+
+    def __init__(self, program: Program) -> None:
+        self.program = program
+        equal = program.lower == program.upper
+        bounds = np.stack([program.lower, program.upper], axis=1)
+        row, side = np.nonzero(np.isfinite(bounds) & ~equal[:, None])
+        self.count, self.rows = len(row), np.concatenate([row, np.flatnonzero(equal)])
+        self.factor = np.concatenate([2.0 * side - 1, np.ones(equal.sum())]) / program.scale[self.rows]
+        self.offset = np.concatenate([bounds[row, side], program.lower[equal]]) * self.factor
+        self.offset[: self.count] += RELAXATION
+
+    def values(self) -> Array:
+        return self.program.constraints[self.rows] * self.factor - self.offset
+
+    def spread(self, multipliers: Array) -> Array:
+        return np.bincount(self.rows, multipliers * self.factor, len(self.program.lower))
+
+
+@dataclass
+class _Step:
+    dx: Array
+    ds: Array
+    multipliers: Array  # after a full step
+    slope: float  # of the barrier objective
+    decrement: float
+
+
+class InteriorPoint:
+    """Keeps its slacks and multipliers between calls, so that rows can be appended to the program."""
+
+    def __init__(self, run: Run, method: Newton) -> None:
+        self.run, self.method = run, method
+        self.gap = _FIRST_GAP  # the barrier's total weight, relative to the cost
+        self.s, self.multipliers = np.empty(0), np.empty(0)
+        self._floor = 0.0
+        self._restorations = 0
+
+    def solve(self, program: Program, final_gap: float) -> None:
+        run, self.program, self.sides = self.run, program, _Sides(program)
+        if not math.isfinite(program.cost(run.x) + program.constraints.sum()):
+            return run.end("failed", "the task is not finite at the guess; check the formulas, or give another guess")
+        if not len(self.multipliers) and not self._restore():
+            return None
+        self._resume()
+        while not self._iterate(final_gap):
+            self._restorations += 1
+            if self._restorations > 5:
+                return run.end("failed", "no step makes progress; try another guess, or restarts")
+            if not self._restore():
+                return None
+            self.s, self.multipliers, self.gap = np.empty(0), np.empty(0), max(self.gap, 1e-2)
+            self._resume()
+        return None
+
+    def _restore(self) -> bool:
+        if restore(self.program, self.run, 0.03):
+            return True
+        if not self.run.exhausted():
+            self.run.end("infeasible", "no motion near the guess meets the constraints")
+        return False
+
+    def _resume(self) -> None:
+        """Give slacks and multipliers to the rows that have none."""
+        known, count = len(self.s), self.sides.count
+        self.f, self.c = self.program.cost(self.run.x), self.sides.values()
+        self._floor = self._floor or 1e-6 * self.program.magnitude() or 1.0
+        fresh = self.c[known:count]
+        if known and (worst := fresh.max(initial=0.0)) > 0:
+            self.gap = min(max(self.gap, worst), _FIRST_GAP)
+        self._set_barrier()
+        self.s = np.concatenate([self.s, np.maximum(abs(fresh), 1e-2 * self.gap)])
+        equalities = self.multipliers[known:] if len(self.multipliers) else np.zeros(len(self.c) - count)
+        self.multipliers = np.concatenate([self.multipliers[:known], self.mu / self.s[known:], equalities])
+
+    def _set_barrier(self) -> None:
+        self.magnitude = max(self.program.magnitude(), self._floor)
+        self.mu = self.gap * self.magnitude / max(self.sides.count, 10)
+        self.filter: list[tuple[float, float]] = []
+
+    def _residual(self, c: Array, s: Array) -> Array:
+        r = c.copy()
+        r[: len(s)] += s
+        return r
+
+    def _iterate(self, final_gap: float) -> bool:
+        """Take steps until the run ends. False if no acceptable step exists."""
+        program, run, method, sides, count = self.program, self.run, self.method, self.sides, self.sides.count
+        last, short = None, 0
+        while True:
+            program.linearize()
+            multipliers = sides.spread(self.multipliers)
+            g = program.gradient(multipliers)
+            worst = max(self.c[:count].max(initial=0.0), abs(self.c[count:]).max(initial=0.0))
+            run.history.append(Iteration(self.f, math.sqrt(g.dot(g)), worst))
+            if last is not None:
+                method.learn(last[0], g - last[1], 0.0, last[2])
+            self.D = np.full(len(self.c), _PROXIMAL * self.magnitude)
+            self.D[:count] = self.multipliers[:count] / self.s
+            stiffness = sides.spread(self.D * sides.factor)
+            solve = method.factor(program, multipliers, stiffness)
+            if solve is None or not math.isfinite(run.history[-1].gradient_norm):
+                return False
+            r = self._residual(self.c, self.s)
+            infeasibility, step = abs(r).max(), self._step(solve, r)
+            while step.decrement <= 0.1 * self.gap * self.magnitude and infeasibility <= max(self.gap, 1e-8):
+                if self.gap <= final_gap:
+                    if self._is_settled(step, r, multipliers, stiffness):
+                        run.end("converged", CONVERGED)
+                        return True
+                    break
+                self.gap = max(self.gap / 10, final_gap)
+                self._set_barrier()
+                step = self._step(solve, r)
+            if run.exhausted():
+                return True
+            before = run.x
+            length = self._search(solve, step, r)
+            short = short + 1 if length < 0.01 else 0
+            if not length or short > 10:
+                return False
+            if method.needs_gradients:
+                last = run.x - before, program.gradient(sides.spread(self.multipliers)), length
+
+    def _is_settled(self, step: _Step, r: Array, multipliers: Array, stiffness: Array) -> bool:
+        """A heavy shift or a poor estimate of the Hessian can make any point look stationary."""
+        if self.method.exact:
+            return self.method.shift < 1e-2 or step.decrement <= 1e-3 * self.gap * self.magnitude
+        solve = Newton().factor(self.program, multipliers, stiffness)
+        return solve is not None and self._step(solve, r).decrement <= 10 * self.gap * self.magnitude
+
+    def _step(self, solve: Solve, r: Array) -> _Step:
+        program, sides, count = self.program, self.sides, self.sides.count
+        pull = self.mu / self.s
+        multipliers = self.D * r
+        multipliers[:count] += pull
+        multipliers[count:] += self.multipliers[count:]
+        g = program.gradient(sides.spread(multipliers))
+        dx = -solve(g)
+        df, dy = program.change(dx)
+        dc = dy[sides.rows] * sides.factor
+        ds = -r[:count] - dc[:count]
+        multipliers += self.D * dc
+        slope = df - float(pull.dot(ds))
+        return _Step(dx, ds, multipliers, slope, abs(slope) + float(abs(multipliers).dot(abs(r))))
+
+    def _longest(self, values: Array, change: Array) -> float:
+        """The longest step, up to 1, that keeps positive values clear of zero."""
+        reach = 1 - min(0.01, max(self.gap, 1e-4))
+        return reach / max(reach, -(change / values).min(initial=0.0))
+
+    def _search(self, solve: Solve, step: _Step, r: Array) -> float:
+        """Accept a point that lowers either the barrier objective or the residual, and return its length."""
+        run, count, slope = self.run, self.sides.count, step.slope
+        theta, phi = float(abs(r).sum()), self.f - self.mu * float(np.log(self.s).sum())
+        ceiling = max(10.0, 0.02 * len(r), 2 * theta)
+        noise = 1e-13 * (abs(phi) + self.magnitude)
+        length = min(self._longest(self.s, step.ds), 1.5 / max(abs(step.dx).max(initial=0.0), 1e-300))
+        trial, along, corrections = step, length, 2
+        while length > 1e-9:
+            x = run.x + along * trial.dx
+            f, c, s = self.program.cost(x), self.sides.values(), self.s + along * trial.ds
+            linear = self._residual(c, s)
+            s = np.where(-c[:count] > 0.5 * s, -c[:count], s)  # a row with room left needs no residual
+            new_theta, new_phi = float(abs(self._residual(c, s)).sum()), f - self.mu * float(np.log(s).sum())
+            if math.isfinite(f) and new_theta <= ceiling and all(new_theta < t or new_phi < p for t, p in self.filter):
+                if theta <= 1e-4 and slope < 0 and -length * slope > theta * self.magnitude:
+                    accepted = new_phi <= phi + 1e-4 * length * slope + noise
+                else:
+                    corner = (1 - 1e-5) * theta, phi - 1e-5 * theta * self.magnitude + noise
+                    if accepted := new_theta <= corner[0] or new_phi <= corner[1]:
+                        self.filter += [corner] if theta > 1e-9 else []
+                if accepted:
+                    run.x, self.f, self.c, self.s = x, f, c, s
+                    self._move_multipliers(trial.multipliers - self.multipliers, along)
+                    return along
+            if corrections and theta <= new_theta < math.inf:  # bend the step round the constraints' curvature
+                corrections -= 1
+                r = along * r + linear
+                trial = self._step(solve, r)
+                along = self._longest(self.s, trial.ds)
+            else:
+                length /= 2
+                trial, along, corrections = step, length, 0
+        return 0.0
+
+    def _move_multipliers(self, change: Array, length: float) -> None:
+        count, multipliers = self.sides.count, self.multipliers
+        multipliers[count:] += length * change[count:]
+        moved = multipliers[:count] + self._longest(multipliers[:count], change[:count]) * change[:count]
+        central = self.mu / self.s
+        multipliers[:count] = np.minimum(np.maximum(moved, 1e-3 * central), 1e5 * central)

@@ -1,0 +1,62 @@
+"""Finding a feasible point: Levenberg-Marquardt on the squared violations."""
+
+import math
+
+import numpy as np
+
+from symgen_runtime.algebra import Array
+from symgen_runtime.optimize.program import Program, Run
+from symgen_runtime.result import Iteration
+
+FEASIBLE = 1e-7
+
+
+def restore(program: Program, run: Run, margin: float) -> bool:
+    """Move to where every constraint holds, aiming `margin` inside. False if the violation cannot fall.
+
+    The margin may be more than the task allows, so it shrinks to nothing before the verdict.
+    """
+    room = np.minimum(program.scale, (program.upper - program.lower) / 2)
+    for inside in (margin, margin / 30, 0.0):
+        if _least_violation(program, run, program.lower + inside * room, program.upper - inside * room):
+            return True
+        if len(run.history) > run.limit:
+            break
+    return bool(abs(program.violation()).max() <= 100 * FEASIBLE)
+
+
+def _least_violation(program: Program, run: Run, lower: Array, upper: Array) -> bool:
+    weight = program.scale**-2
+
+    def excess(x: Array) -> tuple[float, Array, float]:
+        cost = program.cost(x)
+        r = program.constraints - np.clip(program.constraints, lower, upper)
+        return cost, r, float((weight * r).dot(r)) / 2 if math.isfinite(cost) else math.inf
+
+    cost, r, value = excess(run.x)
+    damping, slow = 1e-2, 0
+    while (worst := abs(program.violation()).max()) > FEASIBLE:
+        if slow >= 4 or not math.isfinite(value) or len(run.history) > run.limit:
+            return False
+        program.linearize()
+        g = program.gradient(weight * r, with_cost=False)
+        run.history.append(Iteration(cost, math.sqrt(g.dot(g)), worst))
+        # Gauss-Newton crawls where the violation cannot vanish, so curvature joins once it slows.
+        matrix = program.hessian("none", weight * r if slow else 0.0, weight * ((r != 0) | (lower == upper)))
+        size = np.full(program.size, math.sqrt(2 * value))
+        for _ in range(30):
+            if solve := matrix.factor(damping * size + 1e-13 * abs(matrix.diagonal())):
+                d = -solve(g)
+                d /= max(1.0, abs(d).max(initial=0.0))
+                found = next(((a, t) for a in (1, 0.4, 0.1) if (t := excess(run.x + a * d))[2] < value), None)
+                if found:
+                    break
+            damping *= 8
+        else:
+            program.cost(run.x)
+            return False
+        length, (cost, r, lowered) = found
+        slow = slow + 1 if lowered > 0.995 * value else min(slow, 1) if lowered > 0.8 * value else 0
+        damping = max(damping * (0.25 if length == 1 else 2.0), 1e-9)
+        run.x, value = run.x + length * d, lowered
+    return True

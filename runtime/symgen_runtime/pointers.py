@@ -1,0 +1,34 @@
+"""Handing numpy arrays to the compiled solver loops."""
+
+from typing import Any
+
+import numpy as np
+
+from symgen_runtime.backend import StageKernel
+
+
+class Pointers:
+    """Keeps alive every array that it makes a pointer to. A contiguous array is shared, not copied."""
+
+    def __init__(self, ffi: Any) -> None:
+        self._ffi, self._held = ffi, list[Any]()
+
+    def _to(self, ctype: str, array: np.ndarray) -> Any:
+        self._held.append(self._ffi.from_buffer(ctype, array))
+        return self._held[-1]
+
+    def doubles(self, array: np.ndarray) -> Any:
+        return self._to("double[]", np.ascontiguousarray(array, float))
+
+    def ints(self, array: np.ndarray) -> Any:
+        return self._to("int[]", np.ascontiguousarray(array, np.int32))
+
+    def sparse(self, kernel: StageKernel) -> dict[str, Any]:
+        """The fields of a symgen_sparse."""
+        pattern = {"rows": self.ints(kernel.rows), "columns": self.ints(kernel.columns)}
+        return {"kernel": kernel.pointer, "count": len(kernel.rows), **pattern}
+
+
+def succeed(status: int) -> None:
+    if status:
+        raise MemoryError

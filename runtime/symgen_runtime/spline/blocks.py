@@ -1,0 +1,97 @@
+"""A stage at some nodes of a spline, and the numpy code that assembles such blocks."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from symgen_runtime.algebra import Array
+from symgen_runtime.backend import StageKernel
+from symgen_runtime.optimize.matrix import BorderedBand
+from symgen_runtime.spline.layout import Layout
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    """At each node z is `basis` times a window of control points, and then the `extras` of u."""
+
+    kernels: Sequence[StageKernel]  # value, jacobian and hessian
+    row_count: int  # at each node
+    first: np.ndarray  # [node]: the window's first control point; a window wraps round the end
+    basis: Array  # [node, channel, window]
+    extras: np.ndarray
+    data: Array
+    constants: Array
+
+    @property
+    def size(self) -> int:
+        return len(self.first) * self.row_count
+
+    def inputs(self, layout: Layout, u: Array) -> Array:
+        window = (self.first[:, None] + np.arange(self.basis.shape[2])) % layout.point_count
+        channels = self.basis @ u[: layout.size].reshape(layout.point_count, -1)[window]
+        return np.hstack([channels.reshape(len(window), -1), np.tile(u[self.extras], (len(window), 1))])
+
+    def values(self, layout: Layout, u: Array) -> Array:
+        """[node, row]."""
+        return self.kernels[0].call(self.inputs(layout, u), self.data, self.constants)
+
+
+class SplineRows:
+    """`optimize.program.Rows` for a list of blocks, in numpy."""
+
+    def __init__(self, layout: Layout, blocks: Sequence[Block], width: int) -> None:
+        self.layout, self.blocks = layout, blocks
+        self.ends = np.cumsum([0, *(block.size for block in blocks)])
+        self.y, self.mu, self.D = np.zeros((3, self.ends[-1]))
+        self.matrix = BorderedBand(len(layout.owners), layout.banded, width)
+
+    def _shares(self, rows: Array) -> list[Array]:
+        parts = np.split(rows, self.ends[1:-1])
+        return [part.reshape(-1, block.row_count) for block, part in zip(self.blocks, parts)]
+
+    def _chain(self, block: Block) -> tuple[Array, np.ndarray]:
+        """At each node, dz over the entries of u that it reads, and those entries' slots."""
+        layout, (count, channels, window) = self.layout, block.basis.shape
+        n, extras = len(layout.joints), len(block.extras)
+        Z = np.zeros((count, channels * n + extras, window * n + extras))
+        Z[:, : channels * n, : window * n] = np.kron(block.basis, np.eye(n))
+        Z[:, channels * n :, window * n :] = np.eye(extras)
+        entries = (block.first[:, None] * n + np.arange(window * n)) % layout.size
+        return Z, layout.slot[np.hstack([entries, np.tile(block.extras, (count, 1))])]
+
+    def values(self, x: Array) -> None:
+        u = self.layout.expand(x)
+        self._inputs = [(block.inputs(self.layout, u), block.data, block.constants) for block in self.blocks]
+        for block, inputs, y in zip(self.blocks, self._inputs, self._shares(self.y)):
+            y[:] = block.kernels[0].call(*inputs)
+
+    def linearize(self) -> None:
+        self._jacobians = []
+        for block, inputs in zip(self.blocks, self._inputs):
+            kernel, (Z, slots) = block.kernels[1], self._chain(block)
+            J = np.zeros((len(Z), block.row_count, Z.shape[1]))
+            J[:, kernel.rows, kernel.columns] = kernel.call(*inputs)
+            self._jacobians.append((J @ Z, slots))
+
+    def pull(self) -> Array:
+        g = np.zeros(self.matrix.size + 1)  # fixed entries have slot -1, and land past the end
+        for (J, slots), mu in zip(self._jacobians, self._shares(self.mu)):
+            np.add.at(g, slots, np.einsum("kr,kri->ki", mu, J))
+        return g[:-1]
+
+    def push(self, dx: Array) -> Array:
+        dx = np.append(dx, 0.0)
+        return np.concatenate([np.einsum("kri,ki->kr", J, dx[slots]).ravel() for J, slots in self._jacobians])
+
+    def curve(self) -> None:
+        entries = self.matrix.entries
+        entries[:] = 0
+        for block, inputs, mu, D in zip(self.blocks, self._inputs, self._shares(self.mu), self._shares(self.D)):
+            kernel, (Z, slots) = block.kernels[2], self._chain(block)
+            H = np.zeros((len(Z), Z.shape[1], Z.shape[1]))
+            H[:, kernel.rows, kernel.columns] = H[:, kernel.columns, kernel.rows] = kernel.call(*inputs, mu, D)
+            i, j = np.broadcast_arrays(slots[:, :, None], slots[:, None, :])
+            lower = (i >= j) & (j >= 0)
+            local = Z.transpose(0, 2, 1) @ H @ Z
+            entries += np.bincount(self.matrix.position(i[lower], j[lower]), local[lower], len(entries))

@@ -1,0 +1,58 @@
+"""Where a spline solve starts."""
+
+import numpy as np
+
+from symgen_runtime.algebra import Array
+from symgen_runtime.guesses import minimum_jerk, posture_guesses, random_values, wander
+from symgen_runtime.result import Result
+from symgen_runtime.spline.basis import Basis
+from symgen_runtime.spline.layout import Layout
+
+
+def first_guess(layout: Layout) -> Array:
+    task, guess = layout.task, layout.task.guess
+    numbers = np.array([bounds.guess for bounds in layout.ranges])
+    if isinstance(guess, Result):
+        durations = layout.durations(np.concatenate([np.empty(layout.size), numbers]))
+        ends = np.cumsum([0, *durations]) / durations.sum() * guess.duration
+        points = [
+            _fit(spline, guess.sample(np.linspace(t0, t1, 4 * spline.count)).q[:, layout.joints])
+            for spline, t0, t1 in zip(layout.bases, ends, ends[1:])
+        ]
+    else:
+        postures = posture_guesses(task)[:, layout.joints]
+        points = [_between(spline, guess, *postures[k : k + 2]) for k, spline in enumerate(layout.bases)]
+    return np.concatenate([*(p.ravel() for p in points), numbers])[layout.owners]
+
+
+def _between(spline: Basis, shape: str, start: Array, end: Array) -> Array:
+    if shape == "minimum_jerk":
+        return _fit(spline, minimum_jerk(start, end, 1.0, np.linspace(0, 1, 4 * spline.count)).q)
+    if shape in ("hold", "zero"):
+        return np.tile(start * (shape == "hold"), (spline.count, 1))
+    # From rest to rest the two control points at each end coincide.
+    fractions = np.clip((np.arange(spline.count) - 1) / max(spline.count - 3, 1), 0, 1)
+    return start + fractions[:, None] * (end - start)
+
+
+def _fit(spline: Basis, samples: Array) -> Array:
+    """The control points nearest to evenly spaced samples, by banded least squares."""
+    from scipy.linalg import solveh_banded
+
+    nodes = spline.at(np.linspace(0, 1, len(samples)))
+    weights = spline.weights(nodes, 1)[:, 0]
+    band, right = np.zeros((spline.degree + 1, spline.count)), np.zeros((spline.count, samples.shape[1]))
+    for i in range(spline.degree + 1):
+        np.add.at(right, nodes.span + i, weights[:, i, None] * samples)
+        for j in range(i + 1):
+            np.add.at(band[i - j], nodes.span + j, weights[:, i] * weights[:, j])
+    return solveh_banded(band, right, lower=True)
+
+
+def varied_guess(layout: Layout, x: Array, random: np.random.Generator) -> Array:
+    """A smooth random detour from x that keeps within the position limits."""
+    u = layout.expand(x)
+    points = u[: layout.size].reshape(layout.point_count, -1)
+    points[:] = wander(layout.task, points, layout.joints, random)
+    u[layout.size :] = random_values(layout.ranges, random)
+    return u[layout.owners]

@@ -1,0 +1,113 @@
+"""Solves a task on splines, refining the quadrature and the check points until both can be trusted."""
+
+from functools import partial
+
+import numpy as np
+
+from symgen_runtime.algebra import Array
+from symgen_runtime.optimize.curvature import METHODS, Newton
+from symgen_runtime.optimize.descent import descend
+from symgen_runtime.optimize.interior import InteriorPoint
+from symgen_runtime.optimize.program import Run
+from symgen_runtime.result import INTERRUPTED, Margin, Result
+from symgen_runtime.spline.guess import first_guess, varied_guess
+from symgen_runtime.spline.peaks import TOLERANCE, Inspection
+from symgen_runtime.spline.trajectory import SplineTrajectory
+from symgen_runtime.spline.transcription import Bounded, Transcription
+from symgen_runtime.task import Task
+
+QUADRATURE_TOLERANCE = 1e-5  # results promise 1e-4
+_MOST_PIECES = 256
+_MOST_ROUNDS = 40
+
+
+class SplineSolver:
+    """Holds work arrays, so it serves one solve at a time."""
+
+    def __init__(self, task: Task, parameters: Array) -> None:
+        self.task, self.transcription = task, Transcription(task, parameters)
+        self.layout, self.inspection = self.transcription.layout, Inspection(self.transcription)
+        self.guess = first_guess(self.layout)
+        # Limits are often slack, and then the far cheaper solve without them is already the answer.
+        checks = self.transcription.checks
+        self._constrained = bool(checks)
+        self._try_without = not any(r.is_free for r in self.layout.ranges) and not any(
+            (check.bounds[0] == check.bounds[1]).any() for check in checks
+        )
+        self.transcription.program(1, not self._try_without)
+
+    def solve(self, method: str, random: np.random.Generator | None = None) -> Result:
+        settings, make = self.task.settings, METHODS[method]
+        x = self.guess if random is None else varied_guess(self.layout, self.guess, random)
+        run = Run(x, settings.iterations or make.iterations, settings.tolerance)
+        self._pieces = 1
+        try:
+            if self._try_without or not self._constrained:
+                self._without_constraints(run, make())
+            if self._constrained and not (run.status == "converged" and self._worst(run).margin >= -TOLERANCE):
+                run = Run(x, run.limit, run.tolerance)
+                self._pieces = 1
+                self._with_constraints(run, make())
+        except KeyboardInterrupt:
+            run.end("iteration_limit", INTERRUPTED)
+        return self._result(run, method)
+
+    def _worst(self, run: Run) -> Margin:
+        margins = self.inspection.margins(self.layout.expand(run.x), enforced=True)
+        return min(margins, key=lambda margin: margin.margin)
+
+    def _integral_holds(self, run: Run) -> bool:
+        """Compare the quadrature with one twice as fine, and adopt that one if they differ."""
+        coarse, fine = (self.transcription.program(self._pieces * k, False) for k in (1, 2))
+        error = abs(coarse.cost(run.x) - (cost := fine.cost(run.x)))
+        if error <= QUADRATURE_TOLERANCE * max(abs(cost), 1e-3 * fine.magnitude(), 1e-12 * abs(run.history[0].cost)):
+            return True
+        if self._pieces >= _MOST_PIECES:
+            run.end("failed", "the cost's integral does not settle as the quadrature is refined; is it smooth?")
+            return True
+        self._pieces *= 2
+        run.history.pop()  # the next round starts from the same point
+        return False
+
+    def _without_constraints(self, run: Run, method: Newton) -> None:
+        descend(self.transcription.program(self._pieces, False), run, method)
+        while run.status == "converged" and not self._integral_holds(run):
+            descend(self.transcription.program(self._pieces, False), run, method)
+
+    def _with_constraints(self, run: Run, method: Newton) -> None:
+        """Check points are added early, while the barrier is still soft enough to absorb them."""
+        interior, added = InteriorPoint(run, method), list[Bounded]()
+        final = min(1e4 * run.tolerance, 1e-4)
+        for rounds in range(_MOST_ROUNDS):
+            gap = max(final, 1e-3 / 30**rounds)
+            interior.solve(self.transcription.program(self._pieces, True, added), gap)
+            if run.status != "converged":
+                break
+            tolerance = TOLERANCE if gap == final else TOLERANCE / 3
+            new = self.inspection.new_checks(self.layout.expand(run.x), tolerance, rounds)
+            added += new
+            if not self._integral_holds(run):
+                continue
+            if run.status != "converged" or (gap == final and not new):
+                break
+            run.history.pop()
+        else:
+            run.end("failed", f"the limits still break between check points: {self._worst(run)}")
+        if run.status == "infeasible" and self.transcription.constraints:
+            run.message += f"; at best, {self._worst(run)}"
+
+    def _result(self, run: Run, method: str) -> Result:
+        task, layout, u = self.task, self.layout, self.layout.expand(run.x)
+        parameters = dict(zip(layout.model.parameter_names, self.transcription.parameters.tolist()))
+        for (name, bounds), value in zip(task.free.items(), u[layout.size :]):
+            parameters[name] = float(np.clip(value, bounds.lower, bounds.upper))
+        robot = task.robot.with_parameters(parameters)
+        trajectory = SplineTrajectory(robot, task.settings.degree, layout.durations(u), layout.points(u))
+        cost = self.transcription.program(2 * self._pieces, False).cost(run.x)
+        measure = partial(_margins, self.inspection, u)
+        names = task.robot.joint_names
+        return Result(run.status, run.message, method, cost, run.history, trajectory, parameters, names, measure)
+
+
+def _margins(inspection: Inspection, u: Array) -> list[Margin]:
+    return inspection.margins(u, enforced=True) + inspection.margins(u, enforced=False)

@@ -1,0 +1,113 @@
+"""The functions that are evaluated at a spline's nodes."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from symgen_runtime.algebra import Vector, sqrt
+from symgen_runtime.backend import Calculus
+from symgen_runtime.model import Model
+from symgen_runtime.terms.base import Quantities
+from symgen_runtime.terms.point import Point
+
+
+class SplinePoint(Point):
+    """From the joints' positions and their time derivatives."""
+
+    def follow(self, channels: list[Vector]) -> None:
+        vars(self).update(zip(("q", "v", "a", "jerk"), channels))
+
+    @cached_property
+    def tau(self) -> Vector:  # type: ignore[override]
+        return self.mechanics.torques(self.q, self.v, self.a)
+
+    @cached_property
+    def tau_rate(self) -> Vector:  # type: ignore[override]
+        return self.rate(self.mechanics.torques, (self.v, self.a), (self.a, self.jerk))
+
+
+@dataclass(frozen=True, eq=False)
+class NodeStage:
+    """Quantities at a node.
+
+    z holds the spline's derivatives, the free parameters, and then the durations if any is free:
+    this phase's, and every phase's if a quantity reads the time. With free durations the derivatives
+    are taken in the fraction of the phase, and the data say how much of each phase has passed.
+    Otherwise they are time derivatives, and the data are the time and the two durations.
+    """
+
+    model: Model = field(repr=False)
+    quantities: Quantities
+    free: tuple[str, ...]
+    free_phases: int  # all of the phases if any duration is free, else 0
+    integrands: tuple[bool, ...] = ()  # for costs over a free duration, whether each is squared
+
+    @cached_property
+    def key(self) -> str:
+        return repr(self)
+
+    @property
+    def channels(self) -> int:
+        return self.quantities.order + 1
+
+    @property
+    def _timing(self) -> tuple[int, int]:
+        """How many entries of z and of the data are about time."""
+        timed = self.free_phases * self.quantities.is_timed
+        return (1 + timed, timed) if self.free_phases else (0, 3)
+
+    @property
+    def sizes(self) -> tuple[int, int, int, int]:
+        model, quantities, (in_z, in_data) = self.model, self.quantities, self._timing
+        constants = len(model.parameter_names) + len(quantities.constants)
+        z = self.channels * model.nv + len(self.free) + in_z
+        return z, in_data + quantities.data_size, constants, quantities.size
+
+    def rows(self, calculus: Calculus, z: Vector, data: Vector, constants: Vector) -> Vector:
+        model, count = self.model, self.channels * self.model.nv
+        channels, extras = np.split(z[:count], self.channels), z[count:]
+        parameters = dict(zip(model.parameter_names, constants)) | dict(zip(self.free, extras))
+        point = SplinePoint(calculus, model, parameters)
+        timing, data = np.split(data, [self._timing[1]])
+        if self.free_phases:
+            T, durations = extras[len(self.free)], extras[len(self.free) + 1 :]
+            point.phase_duration, point.time, point.duration = T, sum(timing * durations), sum(durations)
+            speed = 1.0
+            for k in range(1, self.channels):
+                speed = speed / T
+                channels[k] = channels[k] * speed
+        else:
+            point.time, point.duration, point.phase_duration = timing
+        point.follow(channels)
+        rows = list(self.quantities.rows(point, constants[len(parameters) :], data))
+        for k, squared in enumerate(self.integrands):
+            rows[k] = rows[k] * (sqrt(T) if squared else T)
+        return np.concatenate(rows)
+
+
+@dataclass(frozen=True)
+class JunctionStage:
+    """The jumps in the first time derivatives where two phases meet.
+
+    z holds those derivatives before and after, in the fractions of the phases, and the two durations.
+    """
+
+    joints: int
+    derivatives: int
+
+    @property
+    def key(self) -> str:
+        return repr(self)
+
+    @property
+    def sizes(self) -> tuple[int, int, int, int]:
+        return 2 * self.derivatives * self.joints + 2, 0, 0, self.derivatives * self.joints
+
+    def rows(self, calculus: Calculus, z: Vector, data: Vector, constants: Vector) -> Vector:
+        (before, after), (T0, T1) = z[:-2].reshape(2, self.derivatives, self.joints), z[-2:]
+        jumps = []
+        for k in range(self.derivatives):
+            before, after = before / T0, after / T1
+            jumps.append(before[k] - after[k])
+        return np.concatenate(jumps)

@@ -1,0 +1,114 @@
+"""Quantities, and the costs and constraints made of them."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from symgen_runtime.algebra import Array, Vector, vector
+from symgen_runtime.errors import Location
+from symgen_runtime.terms.point import Point
+
+
+class Quantity:
+    """Some numbers that describe a motion at one instant.
+
+    Subclasses are dataclasses whose repr identifies the generated code. So a number that users may
+    change is a field outside the repr, and reaches `rows` through `constants` or `data`.
+    """
+
+    @property
+    def names(self) -> Sequence[str]:
+        """One for each row."""
+        raise NotImplementedError
+
+    @property
+    def order(self) -> int:
+        """The highest time derivative of the positions that the rows depend on."""
+        return 0
+
+    @property
+    def is_timed(self) -> bool:
+        """Whether the rows read the time or the whole duration."""
+        return False
+
+    @property
+    def constants(self) -> Array:
+        return np.empty(0)
+
+    def data(self, progress: Array) -> Array:
+        """Numbers that vary along the motion, one row for each fraction of its duration."""
+        return np.empty((len(progress), 0))
+
+    def rows(self, point: Point, numbers: Vector) -> Vector:
+        """`numbers` holds the constants, and then this instant's data."""
+        raise NotImplementedError
+
+
+class Span(NamedTuple):
+    """A part of a motion, or an instant if both ends meet. Phase k runs from k to k + 1."""
+
+    start: float
+    end: float
+
+    @property
+    def is_instant(self) -> bool:
+        return self.start == self.end
+
+
+@dataclass(frozen=True, eq=False)
+class Cost:
+    """weight/2 * y^2, or weight * y if not `squared`, summed over the rows and integrated over the span."""
+
+    label: str
+    quantity: Quantity
+    span: Span
+    weight: Array
+    squared: bool = True
+    where: Location | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Constraint:
+    """lower <= y <= upper throughout the span. A violation is measured as a fraction of `scale`."""
+
+    label: str
+    quantity: Quantity
+    span: Span
+    lower: Array
+    upper: Array
+    scale: Array
+    where: Location | None = None
+
+
+def limit_scale(lower: Array, upper: Array) -> Array:
+    """Half the range; for a one-sided bound its size, but no less than 1; for an equality, 1."""
+    with np.errstate(invalid="ignore"):
+        half = (upper - lower) / 2
+    one_sided = np.maximum(np.minimum(abs(lower), abs(upper)), 1.0)
+    return np.where((half > 0) & (half < np.inf), half, np.where(half == 0, 1.0, one_sided))
+
+
+class Quantities:
+    """Quantities that are evaluated together, as one stage's rows."""
+
+    def __init__(self, members: Sequence[Quantity]) -> None:
+        self.members = tuple(members)
+        self.size = sum(len(member.names) for member in members)
+        self.order = max((member.order for member in members), default=0)
+        self.is_timed = any(member.is_timed for member in members)
+        self.constants = np.concatenate([np.empty(0), *(member.constants for member in members)])
+        self.data_size = self.data(np.empty(0)).shape[1]
+
+    def __repr__(self) -> str:
+        return repr(self.members)
+
+    def data(self, progress: Array) -> Array:
+        return np.hstack([np.empty((len(progress), 0)), *(member.data(progress) for member in self.members)])
+
+    def rows(self, point: Point, constants: Vector, data: Vector) -> Iterator[Vector]:
+        for member in self.members:
+            fixed, varying = len(member.constants), member.data(np.empty(0)).shape[1]
+            yield member.rows(point, vector([*constants[:fixed], *data[:varying]]))
+            constants, data = constants[fixed:], data[varying:]

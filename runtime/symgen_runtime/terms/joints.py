@@ -1,0 +1,39 @@
+"""Joint variables: behind effort, velocity, jerk, torque change, final state and the joint limits."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from symgen_runtime.algebra import Array, Vector
+from symgen_runtime.model import Model
+from symgen_runtime.terms.base import Quantity
+from symgen_runtime.terms.point import ORDERS, Point
+
+
+@dataclass(frozen=True, eq=False)
+class JointValues(Quantity):
+    """Some entries of q, v, a, jerk, tau or tau_rate, less a target if there is one."""
+
+    variable: str
+    indices: tuple[int, ...]
+    names: tuple[str, ...] = field(default=(), repr=False)
+    target: Array | None = field(default=None, repr=False)
+    has_target: bool = False
+
+    @classmethod
+    def of(cls, model: Model, variable: str, indices: object, target: Array | None = None) -> "JointValues":
+        chosen = tuple(np.array(indices, int).tolist())
+        names = model.position_names if variable == "q" else model.velocity_names
+        return cls(variable, chosen, tuple(names[i] for i in chosen), target, target is not None)
+
+    @property
+    def order(self) -> int:
+        return ORDERS[self.variable]
+
+    @property
+    def constants(self) -> Array:
+        return np.empty(0) if self.target is None else self.target
+
+    def rows(self, point: Point, numbers: Vector) -> Vector:
+        values = getattr(point, self.variable)[list(self.indices)]
+        return values - numbers if self.has_target else values

@@ -1,0 +1,41 @@
+"""A robot's joint limits as constraints."""
+
+import numpy as np
+
+from symgen_runtime.algebra import Array
+from symgen_runtime.model import Model
+from symgen_runtime.terms.base import Constraint, Span, limit_scale
+from symgen_runtime.terms.joints import JointValues
+
+VARIABLES = {"position": "q", "velocity": "v", "acceleration": "a", "jerk": "jerk", "effort": "tau"}
+
+
+def joint_bounds(model: Model, kind: str) -> tuple[Array, Array]:
+    """Over q or v, with each mimic's limits carried back to its leader."""
+    size = model.nq if kind == "position" else model.nv
+    lower, upper = np.full(size, -np.inf), np.full(size, np.inf)
+    for joint in (link.joint for link in model.links):
+        at = model.slices(joint)[kind != "position"]
+        if kind == "position":
+            ends = np.array([joint.limits.lower, joint.limits.upper])
+        else:
+            ends = np.array([-1, 1]) * getattr(joint.limits, kind)
+        if kind == "effort" and (joint.mimic or not joint.actuated):
+            continue
+        if joint.mimic:
+            if not joint.mimic.multiplier:
+                continue
+            ends = np.sort((ends - joint.mimic.offset * (kind == "position")) / joint.mimic.multiplier)
+            if (ends[0] >= upper[at]).any() or (ends[1] <= lower[at]).any():
+                continue  # a range that rules out all of its leader's is a mistake, which `info` reports
+        lower[at], upper[at] = np.maximum(lower[at], ends[0]), np.minimum(upper[at], ends[1])
+    return lower, upper
+
+
+def joint_limit(model: Model, kind: str, lower: Array, upper: Array, span: Span) -> Constraint | None:
+    """None if no joint is bounded."""
+    bounded = np.flatnonzero(np.isfinite(lower) | np.isfinite(upper))
+    if not len(bounded):
+        return None
+    lower, upper, quantity = lower[bounded], upper[bounded], JointValues.of(model, VARIABLES[kind], bounded)
+    return Constraint(f"the {kind}", quantity, span, lower, upper, limit_scale(lower, upper))

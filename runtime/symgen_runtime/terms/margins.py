@@ -1,0 +1,31 @@
+"""How far sampled values lie from their bounds."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from symgen_runtime.algebra import Array
+from symgen_runtime.result import Margin
+from symgen_runtime.terms.base import Constraint
+
+
+def excess(y: Array, lower: Array, upper: Array, scale: Array) -> Array:
+    """Positive outside the bounds, as a fraction of the scale. NaN counts as infinitely far out."""
+    over = np.maximum(lower - y, y - upper) / scale
+    return np.where(np.isnan(over), np.inf, over)
+
+
+def tightest(
+    constraints: Sequence[Constraint], times: Array, rows: np.ndarray, values: Array, enforced: bool = True
+) -> list[Margin]:
+    """Each row's margin, from samples. `rows` counts through the constraints in order."""
+    margins = []
+    for row, (c, i) in enumerate((c, i) for c in constraints for i in range(len(c.lower))):
+        t, y = times[rows == row], values[rows == row]
+        if len(y):
+            over = excess(y, c.lower[i], c.upper[i], c.scale[i])
+            k = over.argmax()
+            bound = c.lower[i] if c.lower[i] - y[k] > y[k] - c.upper[i] else c.upper[i]
+            numbers = map(float, (t[k], y[k], bound, 0.0 - over[k]))
+            margins.append(Margin(c.label, c.quantity.names[i], *numbers, enforced=enforced))  # type: ignore[misc]
+    return margins

@@ -1,0 +1,74 @@
+"""A motion at one instant, as quantities see it. Each method has its own way to fill one in."""
+
+from collections.abc import Callable, Mapping
+from functools import cached_property
+
+import numpy as np
+
+from symgen_runtime.algebra import Scalar, Vector
+from symgen_runtime.backend import Calculus, Mechanics
+from symgen_runtime.formula import Formula
+from symgen_runtime.manifold import position_rate
+from symgen_runtime.model import Model
+
+# The joint variables, and the time derivative of the positions that each reaches.
+ORDERS = {"q": 0, "v": 1, "a": 2, "jerk": 3, "tau": 2, "tau_rate": 3}
+
+
+class Point:
+    """Subclasses provide the names in ORDERS, over all joints, and compute each only when it is read."""
+
+    q: Vector
+    v: Vector
+    a: Vector
+    jerk: Vector
+    tau: Vector
+    tau_rate: Vector
+    time: Scalar
+    duration: Scalar  # of the whole motion
+    phase_duration: Scalar
+
+    def __init__(self, calculus: Calculus, model: Model, parameters: Mapping[str, Scalar]) -> None:
+        self.calculus, self.model, self.parameters = calculus, model, parameters
+
+    @cached_property
+    def mechanics(self) -> Mechanics:
+        return self.calculus.mechanics(np.fromiter(self.parameters.values(), object))
+
+    def pose(self, frame: str) -> tuple[Vector, Vector]:
+        return self.mechanics.pose(self.q, frame)
+
+    def twist(self, frame: str) -> Vector:
+        """The frame's angular velocity and its origin's velocity, in world axes."""
+        return self.mechanics.jacobian(self.q, frame) @ self.v
+
+    def rate(self, function: Callable[..., Vector], *states: tuple[Vector, Vector]) -> Vector:
+        """The time derivative of function(q, *others), given each other argument and its rate."""
+        pairs = [(self.q, position_rate(self.model, self.q, self.v)), *states]
+        ends = np.cumsum([len(x) for x, _ in pairs])[:-1]
+        x, rates = (np.concatenate(parts) for parts in zip(*pairs))
+        return self.calculus.rate(lambda y: function(*np.split(y, ends)), x, rates)
+
+    def lookup(self, name: str) -> Scalar | Formula:
+        """A name in a formula, which is one of `variable_orders`."""
+        if name in self.parameters:
+            return self.parameters[name]
+        if name in ("t", "duration"):
+            return self.time if name == "t" else self.duration
+        kind, _, key = name.partition(".")
+        if kind in ("position", "velocity"):
+            frame, axis = key[:-2], "xyz".index(key[-1])
+            return (self.pose(frame)[1] if kind == "position" else self.twist(frame)[3:])[axis]
+        names = self.model.position_names if kind == "q" else self.model.velocity_names
+        return getattr(self, kind)[names.index(key) if key in names else int(key)]
+
+
+def variable_orders(model: Model) -> dict[str, int]:
+    """Every name that a formula about this robot may use, and its order."""
+    orders = dict.fromkeys(("t", "duration", *model.parameter_names), 0)
+    for kind, order in ORDERS.items():
+        names = model.position_names if kind == "q" else model.velocity_names
+        orders |= {f"{kind}.{key}": order for key in (*names, *range(len(names)))}
+    for order, kind in enumerate(("position", "velocity")):
+        orders |= {f"{kind}.{frame}.{axis}": order for frame in model.all_frames for axis in "xyz"}
+    return orders

@@ -1,0 +1,62 @@
+"""The kinds of value that task files use throughout."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from symgen.readers.entry import Entry
+from symgen_runtime.algebra import Array
+from symgen_runtime.errors import unknown
+from symgen_runtime.terms.unknowns import Range
+
+
+def is_word(entry: Entry, *words: str) -> bool:
+    return isinstance(entry.raw, str) and entry.raw in words
+
+
+def per_name(
+    entry: Entry, names: Sequence[str], default: float, low: float = -math.inf, listed: Sequence[int] | None = None
+) -> Array:
+    """One number for each name, from one number for all, a list or a map. `free` reads as NaN.
+
+    A list covers every name, or just those at `listed`; one number applies to those.
+    """
+
+    def number(item: Entry) -> float:
+        is_free = low == -math.inf and (item.is_null or is_word(item, "free"))
+        return math.nan if is_free else item.number(low)
+
+    values, chosen = np.full(len(names), default), list(range(len(names)) if listed is None else listed)
+    if entry.is_map:
+        for name, item in entry.mapping().items():
+            if name not in names:
+                raise unknown("name", name, names, item.where)
+            values[names.index(name)] = number(item)
+    elif entry.is_list:
+        items = entry.items()
+        if len(items) not in (len(names), len(chosen)):
+            raise entry.expected(f"a list of {len(chosen)}, for {', '.join(names[i] for i in chosen[:12])}")
+        values[chosen if len(items) < len(names) else slice(None)] = [number(item) for item in items]
+    else:
+        values[chosen] = number(entry)
+    return values
+
+
+def read_range(entry: Entry, default_guess: float, is_duration: bool = False) -> Range:
+    """A number, `free`, or {min, max, guess} with any of the three."""
+    least = 1e-6 if is_duration else -math.inf
+    if not entry.is_map and not is_word(entry, "free"):
+        value = entry.number(least, 1e9 if is_duration else math.inf)
+        return Range(value, value, value)
+    fields = entry.fields(("min", "max", "guess")) if entry.is_map else {}
+    lower = fields["min"].number(0 if is_duration else least, infinite=not is_duration) if "min" in fields else least
+    lower = max(lower, least)
+    upper = fields["max"].number(infinite=True) if "max" in fields else math.inf
+    if lower > upper or math.isinf(min(max(0.0, lower), upper)):
+        raise entry.error(f"the min of {entry.label} is above its max; swap them")
+    if "guess" in fields:
+        return Range(fields["guess"].number(lower, upper), lower, upper)
+    if not lower < default_guess < upper:
+        default_guess = (lower + upper) / 2 if math.isfinite(upper - lower) else np.clip(default_guess, lower, upper)
+    return Range(float(default_guess), lower, upper)
