@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 
 from symgen.api import load_task, solve
-from symgen.cli.arguments import add_task, positive
+from symgen.cli.arguments import add_task, positive, whole
 from symgen.cli.report import Report, milliseconds, table
 from symgen.outputs.motion import RATE, require_motion_path, write_motion
 from symgen.outputs.summary import summary
@@ -17,7 +17,7 @@ MARGINS_SHOWN = 5
 def configure(parser: argparse.ArgumentParser) -> None:
     add_task(parser)
     parser.add_argument("--method", metavar="M", help="overrides the task's method")
-    parser.add_argument("--restarts", metavar="N", type=int, help="overrides the task's restarts")
+    parser.add_argument("--restarts", metavar="N", type=whole, help="overrides the task's restarts")
     parser.add_argument("--out", metavar="FILE", type=Path, help="write the motion to a .csv or .npz file")
     parser.add_argument("--rate", metavar="HZ", type=positive, help=f"samples a second in --out ({RATE:g})")
 

@@ -69,3 +69,7 @@ def test_an_interrupted_write_keeps_the_old_file(tmp_path):
         stream.write(b"new")
         raise KeyboardInterrupt
     assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
+
+
+def test_negative_restarts_are_refused(cli):
+    assert cli("solve", TASK, "--restarts", -1).code == 2
