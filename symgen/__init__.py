@@ -1,6 +1,7 @@
 """A motion compiler for robots: from a robot file to an optimal motion, on generated C."""
 
 from symgen.api import load, load_task, solve
+from symgen.equations import equations
 from symgen_runtime.errors import BuildError, InputError, SymgenError, SymgenWarning
 from symgen_runtime.result import Motion, Result
 from symgen_runtime.robot import Robot
@@ -16,6 +17,7 @@ __all__ = [
     "SymgenError",
     "SymgenWarning",
     "Task",
+    "equations",
     "load",
     "load_task",
     "solve",

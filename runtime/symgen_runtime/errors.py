@@ -42,7 +42,8 @@ class SymgenWarning(UserWarning):
 def unknown(kind: str, name: object, known: Iterable[str], where: Location | None = None) -> InputError:
     """The error for a name that is not among `known`, with the nearest one that is."""
     names = list(known)
-    nearest = get_close_matches(str(name)[:200], names, 1, 0.5)
-    hint = f"Did you mean {nearest[0]!r}? " if nearest else ""
+    folded = {candidate.casefold(): candidate for candidate in reversed(names)}
+    nearest = get_close_matches(str(name)[:200].casefold(), folded, 1, 0.5)
+    hint = f"Did you mean {folded[nearest[0]]!r}? " if nearest else ""
     listed = ", ".join(names[:30]) + (", ..." if len(names) > 30 else "")
     return InputError(f"unknown {kind} {name!r}. {hint}Known: {listed or 'none'}", where)

@@ -64,8 +64,10 @@ def real_array(name: str, value: Any, size: int) -> Array:
     """`value` as floats, with `size` of them along the last axis."""
     try:
         array = np.asarray(value)
-        if array.dtype.kind not in "biufO" or value is None:
+        if array.dtype.kind not in "biufO":
             raise TypeError
+        if array.dtype.kind == "O" and any(x is None or isinstance(x, str) for x in array.flat):
+            raise TypeError  # numpy would read None as NaN
         array = array.astype(float, copy=False)
     except (TypeError, ValueError, OverflowError):
         raise InputError(f"{name} must be an array of real numbers with rows of equal length") from None

@@ -27,14 +27,15 @@ def weighted_hessian(
 ) -> Matrix:
     """Forward over reverse, for one triangle: direction i is swept for the entries not before it in `order`.
 
-    Directions that share nodes are a quaternion's, which do not commute; those entries are averaged.
+    Two directions do not commute if one changes the other's rates, as a floating joint's turns change
+    its other turns and its slides. Those entries are averaged.
     """
     adjoints = reverse(graph, outputs, weights)
     gradient = [graph.dot(seed.values(), [adjoints.get(x, 0) for x in seed]) for seed in seeds]
     count = len(seeds)
-    shared = [
-        [i != j and not seeds[i].keys().isdisjoint(seeds[j]) for j in range(count)] for i in range(count)
-    ]
+    reads = [set(graph.reachable(seed.values())) for seed in seeds]
+    changes = [[not nodes.isdisjoint(seed) for nodes in reads] for seed in seeds]
+    shared = [[i != j and (changes[i][j] or changes[j][i]) for j in range(count)] for i in range(count)]
     wanted, earlier = [0] * count, 0
     for i in order:
         earlier |= 1 << i

@@ -1,5 +1,6 @@
 """From sympy to the graph and back."""
 
+from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import reduce
 from typing import Any
@@ -7,7 +8,7 @@ from typing import Any
 import numpy as np
 import sympy
 
-from symgen.codegen.graph import ONE, Graph, Node
+from symgen.codegen.graph import ONE, Graph
 from symgen_runtime.algebra import Scalar
 
 SYMPY: dict[str, Callable[..., Any]] = {
@@ -79,15 +80,17 @@ class Assignments:
 def raised(
     graph: Graph, scalars: Iterable[Scalar], inputs: Mapping[str, Sequence[sympy.Symbol]], bind: bool
 ) -> tuple[list[tuple[sympy.Symbol, sympy.Expr]], list[sympy.Expr]]:
-    """Graph scalars as sympy expressions; with `bind`, in terms of a list of assignments."""
-    values = [x.value if isinstance(x, Node) else graph.constant(float(x)) for x in scalars]
+    """Graph scalars as sympy expressions; with `bind`, what is used twice becomes an assignment."""
+    values = [graph.value(x) for x in scalars]
+    order = graph.reachable(values)
+    uses = Counter(map(abs, [*values, *(x for index in order for x in graph.operands(index))]))
     image: dict[int, Any] = {0: sympy.S.Zero}
-    assignments = []
+    assignments: list[tuple[sympy.Symbol, sympy.Expr]] = []
 
     def expression(value: int) -> sympy.Expr:
         return image[value] if value >= 0 else -image[-value]
 
-    for index in graph.reachable(values):
+    for index in order:
         node = graph.nodes[index]
         if node[0] == "constant":
             image[index] = sympy.Integer(node[1]) if node[1].is_integer() else sympy.Float(node[1])
@@ -95,7 +98,7 @@ def raised(
             image[index] = inputs[node[1]][node[2]]
         else:
             image[index] = SYMPY[node[0]](*map(expression, node[1:]))
-            if bind:
+            if bind and uses[index] > 1:
                 assignments.append((sympy.Dummy(f"x{len(assignments)}"), image[index]))
                 image[index] = assignments[-1][0]
     return assignments, [expression(value) for value in values]

@@ -139,6 +139,8 @@ class _Scheduler:
                 stack += map(abs, statement.operands)
         for statement in sorted(needed, key=lambda statement: statement.target):
             self._append(statement)
+        if not self.part_size:  # a table has no locals, so arguments must come from slots too
+            self.parts.append(Part())
         for name in CALLS:
             members = [statement for statement in batch if _call_name(statement.operation) == name]
             position = {operands: k for k, operands in enumerate(dict.fromkeys(s.operands for s in members))}
@@ -155,6 +157,8 @@ class _Scheduler:
                 del self.pending[member.target]
 
     def place_outputs(self, outputs: Sequence[int]) -> Program:
+        if self.parts[-1].calls:  # a part's stores precede its calls, and an output may be a call's result
+            self.parts.append(Part())
         zero = self._reserve(1)
         placed, stores, flipped = {0: zero}, [], set()
         computed = {statement.target for part in self.parts for statement in part.statements}

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from symgen.native.builder import Job, Recipe, obtain
-from symgen.native.cache import LIBRARY, TABLE, Entry
+from symgen.native.cache import LIBRARY, TABLE, Entry, stage_digest
 from symgen.native.toolchain import Toolchain
 from symgen_runtime.backend import Order, Stage, StageKernel
 from symgen_runtime.errors import BuildError, InputError
@@ -91,8 +91,8 @@ def require_size(model: Model) -> None:
     if pairs > MAX_PAIRS or model.nv > MAX_FREEDOMS:
         raise InputError(
             f"the robot is too large to generate code for: it has {model.nv} freedoms (the limit is "
-            f"{MAX_FREEDOMS}) and {pairs} pairs of them on a common path to the root (the limit is {MAX_PAIRS}, "
-            "a chain of 100). Lock some joints, or use the recursive backend",
+            f"{MAX_FREEDOMS}) and {pairs} pairs of them on a common path to the root (the limit is "
+            f"{MAX_PAIRS}, a chain of 100). Lock some joints, or use the recursive backend",
             model.where,
         )
 
@@ -160,9 +160,9 @@ class GeneratedBackend:
 
         keys = [(stage.key, order) for stage, order in wanted]
         if missing := [key for key in dict.fromkeys(keys) if key not in self._stages]:
-            model = repr(self.model)
+            context = stage_digest() + repr(self.model)
             jobs = [
-                Job(f"stage_{order}", model + key, partial(generate, key, order)) for key, order in missing
+                Job(f"stage_{order}", context + key, partial(generate, key, order)) for key, order in missing
             ]
             self._stages.update(zip(missing, [self.native.kernel(entry) for entry in self._obtain(jobs)]))
         return [self._stages[key] for key in keys]

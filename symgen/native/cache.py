@@ -20,6 +20,10 @@ from symgen_runtime.errors import BuildError, SymgenWarning
 LIBRARY = "library.so"
 TABLE = "table.bin"
 _RECORD = "entry.json"
+# The runtime's modules that the generator imports, directly or not.
+GENERATOR_IMPORTS = (
+    "algebra", "backend", "errors", "formula", "linear", "manifold", "model", "rotations", "signatures",
+)  # fmt: skip
 
 
 @dataclass(frozen=True)
@@ -37,10 +41,21 @@ def cache_folder() -> Path:
 
 @cache
 def _generator_digest() -> str:
-    """Covers every source file that can change generated code."""
+    """Covers every source file that can change the core or a robot's kernels."""
     package, runtime = Path(__file__).parents[1], Path(symgen_runtime.__file__).parent
     files = [path for name in ("codegen", "symbolic", "native") for path in (package / name).glob("*.py")]
-    files += [*runtime.rglob("*.py"), *Path(symgen_templates.__file__).parent.glob("*.j2")]
+    files += [runtime / f"{name}.py" for name in GENERATOR_IMPORTS]
+    return _files_digest([*files, *Path(symgen_templates.__file__).parent.glob("*.j2")])
+
+
+@cache
+def stage_digest() -> str:
+    """A stage may trace any of the runtime, except the other backend."""
+    runtime = Path(symgen_runtime.__file__).parent
+    return _files_digest([path for path in runtime.rglob("*.py") if path.parent != runtime / "recursive"])
+
+
+def _files_digest(files: list[Path]) -> str:
     return _digest(b"".join(path.read_bytes() for path in sorted(files, key=lambda path: path.parts[-2:])))
 
 

@@ -16,8 +16,8 @@ import numpy as np
 from symgen_runtime.errors import BuildError
 
 _INSTALL = (
-    "Install one (Debian and Ubuntu: apt install gcc; Fedora: dnf install gcc; macOS: xcode-select --install), "
-    "name one in CC, or use the recursive backend, which needs none"
+    "Install one (Debian and Ubuntu: apt install gcc; Fedora: dnf install gcc; macOS: "
+    "xcode-select --install), name one in CC, or use the recursive backend, which needs none"
 )
 
 
@@ -74,8 +74,9 @@ class Toolchain:
         if not Path(folder, "Python.h").exists():
             version = sysconfig.get_python_version()
             raise BuildError(
-                f"Python.h is missing from {folder}. Install Python's headers (Debian and Ubuntu: apt install "
-                f"python{version}-dev; Fedora: dnf install python3-devel), or use the recursive backend"
+                f"Python.h is missing from {folder}. Install Python's headers (Debian and Ubuntu: "
+                f"apt install python{version}-dev; Fedora: dnf install python3-devel), "
+                "or use the recursive backend"
             )
         return [f"-I{folder}", f"-I{np.get_include()}"]
 

@@ -39,7 +39,8 @@ def _outward_pass(
 ) -> tuple[list[list[_Axis]], list[_Sums]]:
     let, poses = linkage.let, linkage.poses(from_roots=True)
     motion: dict[int, tuple[Vector, Vector]] = {}
-    axes, sums = [], []
+    axes: list[list[_Axis]] = []
+    sums = []
     for i, member in enumerate(linkage.members):
         R, p = poses[i]
         if member.parent == WORLD:

@@ -74,8 +74,11 @@ class SymbolicMechanics:
         return self.rigid_torques(q, v, a, self.gravity) + self.joint_torques(q, v, a)
 
     def _armature(self) -> Vector:
-        rest, still = np.zeros(self.model.nq).astype(object), np.zeros(self.model.nv).astype(object)
-        return self.joint_torques(rest, still, still + 1.0) - self.joint_torques(rest, still, still)
+        armature = np.zeros(self.model.nv).astype(object)
+        for joint in (body.joint for body in self.tree.bodies):
+            ratio = joint.mimic.multiplier if joint.mimic else 1.0
+            armature[self.model.slices(joint)[1]] += self._number(joint.armature) * ratio**2
+        return armature
 
     def mass_matrix(self, q: Vector) -> Vector:
         return self._run(lambda: dynamics.mass_matrix(self._linkage(q))) + np.diag(self._armature())

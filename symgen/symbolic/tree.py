@@ -62,8 +62,8 @@ def build_tree(model: Model, number: Callable[[Value], Scalar], regroup: bool = 
     bodies: list[Body] = []
     links = {WORLD: (WORLD, IDENTITY, np.zeros(3).astype(object))}
     for index, link in enumerate(model.links):
-        body, *pose = links[link.parent]
-        R, p = offset(*pose, link.joint.xyz, link.joint.rpy, number)
+        body, R, p = links[link.parent]
+        R, p = offset(R, p, link.joint.xyz, link.joint.rpy, number)
         if link.joint.nv:
             bodies.append(Body(body, link.joint, R, p))
             links[index] = len(bodies) - 1, *links[WORLD][1:]
@@ -85,7 +85,7 @@ def build_tree(model: Model, number: Callable[[Value], Scalar], regroup: bool = 
         if regroup and moving.joint.kind == "revolute":
             _regroup(moving, ground if moving.parent == WORLD else bodies[moving.parent].inertia)
         inertia = moving.inertia
-        scale = max((abs(x) for x in inertia.K.flat if isinstance(x, float)), default=0.0)
+        scale = max((abs(x) for x in inertia.K.ravel().tolist() if isinstance(x, float)), default=0.0)
         inertia.h, inertia.K = _snapped(inertia.h, ROUND_OFF * scale), _snapped(inertia.K, ROUND_OFF * scale)
     return Tree(bodies, links, ground)
 
@@ -145,10 +145,8 @@ def _align(bodies: list[Body]) -> dict[int, Pose]:
             if _is_numeric(R):
                 turn = turn @ _heading(R @ turn, turn, first_child.get(index))
                 z = R @ turn[:, 2]
-                if abs(z[2]) > 0.99:  # the common normal of nearly parallel axes is far away
-                    slide = -p[2] / z[2]
-                else:
-                    slide = -(p[:2] @ z[:2]) / (z[:2] @ z[:2])
+                nearly_parallel = abs(z[2]) > 0.99  # their common normal is too far away to use
+                slide = -p[2] / z[2] if nearly_parallel else -(p[:2] @ z[:2]) / (z[:2] @ z[:2])
         frames[index] = turn, turn[:, 2] * slide
         body.R = _snapped(R @ turn, ROTATION_TOLERANCE)
         body.p = _snapped(p + body.R[:, 2] * slide)

@@ -1,0 +1,53 @@
+from dataclasses import replace
+
+import pytest
+
+from support.generated import check_kernels
+from support.random_trees import random_model
+from symgen.codegen import emit
+from symgen.native.cache import TABLE
+from symgen_runtime.signatures import KERNELS
+
+EXTRAS = {"joint_terms": True, "parameters": True}
+MIMIC = random_model(3, 2, mimic=True, **EXTRAS)
+FREE = random_model(4, 2, kinds=("floating", "ball"), branching=0, joint_terms=True)
+
+
+def unloaded(names):
+    return [(name, ("tool",) if name.startswith("frame_") else ()) for name in names]
+
+
+@pytest.mark.parametrize("name", KERNELS)
+def test_a_tree_with_mimics_joint_terms_and_parameters(name):
+    check_kernels(MIMIC, unloaded([name]))
+
+
+@pytest.mark.parametrize("name", [name for name in KERNELS if "dynamics" in name])
+def test_wrenches(name):
+    check_kernels(random_model(5, 2, **EXTRAS), [(name, ("tool", "world", "marker"))])
+
+
+@pytest.mark.parametrize("name", [name for name in KERNELS if "parameter" not in name])
+def test_ball_and_floating_joints_run_from_a_table(name, monkeypatch):
+    monkeypatch.setattr(emit, "TABLE_FROM", 0)
+    (entry,) = check_kernels(replace(FREE, name="tabled"), unloaded([name]))
+    assert (entry.folder / TABLE).exists()
+
+
+def test_a_floating_joint_that_a_hinge_carries(monkeypatch):
+    """Its turns and slides do not commute, and here the torques depend on both."""
+    monkeypatch.setattr(emit, "TABLE_FROM", 0)
+    model = random_model(0, 2, kinds=("revolute", "floating"), branching=0, fixed=0)
+    assert [joint.kind for joint in model.joints] == ["revolute", "floating"]
+    check_kernels(model, unloaded(["inverse_dynamics_hessian", "inverse_dynamics_derivatives"]))
+
+
+def test_a_kernel_in_several_files(monkeypatch):
+    monkeypatch.setattr(emit, "PART_SIZE", 150)
+    (entry,) = check_kernels(replace(MIMIC, name="split"), unloaded(["inverse_dynamics"]))
+    assert len(list(entry.folder.glob("*.c"))) > 1
+
+
+def test_a_robot_with_no_joints():
+    wanted = unloaded(["forward_dynamics_derivatives", "frame_pose"])
+    check_kernels(random_model(0, 0, fixed=1), wanted, pinocchio=False)
