@@ -139,7 +139,9 @@ class _Scheduler:
                 stack += map(abs, statement.operands)
         for statement in sorted(needed, key=lambda statement: statement.target):
             self._append(statement)
-        if not self.part_size:  # a table has no locals, so arguments must come from slots too
+        # A part stores all arguments before any call, and these may be the last calls' results.
+        # A table has no locals, so its arguments must come from earlier parts.
+        if self.parts[-1].calls or not self.part_size:
             self.parts.append(Part())
         for name in CALLS:
             members = [statement for statement in batch if _call_name(statement.operation) == name]

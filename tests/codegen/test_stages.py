@@ -103,6 +103,13 @@ def test_formulas_and_their_untaken_branches(table_from, monkeypatch):
     check(None, Stage(f"formulas{table_from}", (2, 0, 0, len(texts)), rows), z)
 
 
+def test_a_function_applied_straight_to_anothers_result():
+    def rows(calculus, z, data, constants):
+        return vector([apply("sin", apply("exp", apply("cos", z[0])))])
+
+    check(None, Stage("nested", (1, 0, 0, 1), rows))
+
+
 def test_a_stage_with_no_derivatives():
     check(None, Stage("flat", (2, 1, 0, 1), lambda calculus, z, data, constants: data))
 
