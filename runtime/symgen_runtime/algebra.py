@@ -22,7 +22,7 @@ PRIMITIVES: dict[str, Callable[..., Any]] = {
     "sqrt": np.sqrt,
     "tanh": np.tanh,
     "atan2": np.arctan2,
-    "if_negative": lambda test, then, otherwise: np.where(test < 0, then, otherwise)[()],
+    "if_negative": lambda test, then, otherwise: np.asarray(np.where(test < 0, then, otherwise))[()],
 }
 
 

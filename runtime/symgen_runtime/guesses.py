@@ -29,7 +29,11 @@ def posture_guesses(task: Task) -> Array:
     postures = np.array([task.start.q, *(phase.goal.q for phase in task.phases)])
     for cost in task.costs:
         values = cost.quantity
-        if isinstance(values, JointValues) and values.variable == "q" and cost.span.start in range(1, len(postures)):
+        if (
+            isinstance(values, JointValues)
+            and values.variable == "q"
+            and cost.span.start in range(1, len(postures))
+        ):
             row, columns = postures[int(cost.span.start)], list(values.indices)
             row[columns] = np.where(np.isnan(row[columns]), values.constants, row[columns])
     home = np.clip([joint.home for joint in model.joints], *joint_bounds(model, "position"))
@@ -59,4 +63,6 @@ def wander(task: Task, path: Array, joints: Sequence[int], random: np.random.Gen
 def random_values(ranges: Sequence[Range], random: np.random.Generator) -> Array:
     """Each near its guess, and within its range."""
     spread = [r.guess * np.exp(random.uniform(-0.7, 0.7)) for r in ranges]
-    return np.array([np.clip(x, (r.lower + r.guess) / 2, (r.upper + r.guess) / 2) for x, r in zip(spread, ranges)])
+    return np.array(
+        [np.clip(x, (r.lower + r.guess) / 2, (r.upper + r.guess) / 2) for x, r in zip(spread, ranges)]
+    )

@@ -29,6 +29,19 @@ class Pointers:
         return {"kernel": kernel.pointer, "count": len(kernel.rows), **pattern}
 
 
+def aligned(size: int) -> np.ndarray:
+    """An empty array that starts on a cache line, as SIMD vectors must."""
+    padded = np.empty(size + 8)
+    skip = -padded.ctypes.data % 64 // 8
+    return padded[skip : skip + size]
+
+
+def aligned_copy(array: np.ndarray) -> np.ndarray:
+    copy = aligned(array.size).reshape(array.shape)
+    copy[...] = array
+    return copy
+
+
 def succeed(status: int) -> None:
     if status:
         raise MemoryError

@@ -36,7 +36,8 @@ class Margin:
     enforced: bool = True
 
     def __str__(self) -> str:
-        return f"{self.constraint} of {self.name} is {self.value:.6g} against {self.bound:.6g} at t = {self.time:.4g} s"
+        numbers = f"{self.value:.6g} against a bound of {self.bound:.6g}"
+        return f"the {self.constraint} of {self.name} is {numbers} at t = {self.time:.4g} s"
 
 
 @dataclass(frozen=True)
@@ -57,6 +58,15 @@ class Trajectory(Protocol):
     def sample(self, times: Array) -> Motion:
         """At a flat array of times within the duration."""
 
+    def outline(self) -> Array:
+        """Cheap numbers that are close for two motions of one task if the motions are."""
+
+
+class Optimum(NamedTuple):
+    cost: float
+    starts: tuple[int, ...]  # the restarts that ended here; 0 is the task's own guess
+    result: "Result"
+
 
 @dataclass
 class Result:
@@ -70,6 +80,7 @@ class Result:
     joint_names: list[str] = field(repr=False)
     measure: Callable[[], list[Margin]] = field(repr=False)
     seconds: float = 0.0  # solving alone, without building
+    optima: list[Optimum] = field(default_factory=list, repr=False)  # found by restarts, best first
 
     @property
     def iterations(self) -> int:

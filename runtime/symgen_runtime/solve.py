@@ -1,13 +1,30 @@
 """From a task to its result: picks the family of methods, and keeps its set-up for the next solve."""
 
+import contextlib
+import logging
 import time
+from collections.abc import Iterator
+from dataclasses import replace
+from numbers import Integral
+from typing import Any, Protocol
 
 import numpy as np
 
-from symgen_runtime.errors import unknown
-from symgen_runtime.result import Result
+from symgen_runtime.errors import InputError, unknown
+from symgen_runtime.result import INTERRUPTED, Result
 from symgen_runtime.spline.solver import SplineSolver
-from symgen_runtime.task import SPLINE_METHODS, Task
+from symgen_runtime.task import MAX_RESTARTS, SPLINE_METHODS, Task
+
+log = logging.getLogger("symgen")
+
+
+class Solver(Protocol):
+    """Holds work arrays, so it serves one solve at a time."""
+
+    def run(self, method: str, random: np.random.Generator | None) -> Any:
+        """Solve from the task's guess, or from a random one. The outcome is plain data."""
+
+    def result(self, outcome: Any, method: str) -> Result: ...
 
 
 def methods_for(task: Task) -> tuple[str, ...]:
@@ -15,10 +32,8 @@ def methods_for(task: Task) -> tuple[str, ...]:
     return (*SPLINE_METHODS[::-1], "auto")
 
 
-def solve_task(task: Task, method: str | None = None, restarts: int | None = None) -> Result:
-    method = task.settings.method if method is None else method
-    if method not in ("auto", *SPLINE_METHODS):
-        raise unknown("method", method, ("auto", *SPLINE_METHODS))
+@contextlib.contextmanager
+def _borrowed(task: Task, method: str) -> Iterator[Solver]:
     parameters = tuple(task.parameter_values().values())
     if parameters not in task.prepared:
         task.prepared.clear()
@@ -28,8 +43,47 @@ def solve_task(task: Task, method: str | None = None, restarts: int | None = Non
             solver = idle.pop()
         except IndexError:
             solver = SplineSolver(task, np.array(parameters, float))
-        start = time.perf_counter()
-        result = solver.solve(method)
-    result.seconds = time.perf_counter() - start
+        yield solver
     idle.append(solver)
+
+
+def solve_task(task: Task, method: str | None = None, restarts: int | None = None) -> Result:
+    method = task.settings.method if method is None else method
+    if method not in ("auto", *SPLINE_METHODS):
+        raise unknown("method", method, ("auto", *SPLINE_METHODS))
+    restarts = task.settings.restarts if restarts is None else restarts
+    if not isinstance(restarts, Integral) or not 1 <= restarts <= MAX_RESTARTS:
+        raise InputError(f"restarts must be a whole number from 1 to {MAX_RESTARTS}, not {restarts!r}")
+    with _borrowed(task, method) as solver:
+        start = time.perf_counter()
+        result = solver.result(solver.run(method, None), method)
+    if restarts > 1 and result.message != INTERRUPTED:
+        result = _best_of(task, result, restarts, time.perf_counter() - start)
+    result.seconds = time.perf_counter() - start
     return result
+
+
+def _best_of(task: Task, first: Result, restarts: int, seconds: float) -> Result:
+    from symgen_runtime.restarts import distinct_optima, in_parallel, rank
+
+    def attempt(index: int) -> Any:
+        with _borrowed(task, first.method) as solver:
+            return solver.run(first.method, np.random.default_rng([task.settings.seed, index]))
+
+    results, reported = [first], time.perf_counter()
+    with (
+        contextlib.suppress(KeyboardInterrupt),
+        contextlib.closing(in_parallel(attempt, range(1, restarts), seconds)) as outcomes,
+    ):
+        for outcome in outcomes:
+            with _borrowed(task, first.method) as solver:
+                results.append(solver.result(outcome, first.method))
+            if results[-1].message == INTERRUPTED:
+                break
+            if time.perf_counter() > reported + 2:
+                log.info("solved from %d of %d guesses", len(results), restarts)
+                reported = time.perf_counter()
+    best = replace(min(results, key=rank), optima=distinct_optima(results))
+    if len(results) < restarts:
+        best.message += f" (interrupted after {len(results)} of {restarts} guesses)"
+    return best

@@ -11,6 +11,7 @@ from symgen_runtime.terms.base import Constraint, Cost
 from symgen_runtime.terms.unknowns import Range
 
 SPLINE_METHODS = ("newton", "gauss_newton", "bfgs", "steepest_descent")
+MAX_RESTARTS = 100_000
 
 
 @dataclass(frozen=True, eq=False)

@@ -40,7 +40,7 @@ def core_headers(lanes: int) -> dict[str, str]:
         log2=_pieces(_LOG2, 2),
         exponential=[1 / factorial(k) for k in range(1, 14)],
     )
-    return kernel_header() | {"core.h": render("core.h"), "elementary.h": elementary}
+    return kernel_header() | {"core.h": render("core.h", lanes=lanes), "elementary.h": elementary}
 
 
 def core_sources(lanes: int) -> dict[str, str]:

@@ -11,7 +11,8 @@ from typing import Any
 
 from symgen.native import cache
 from symgen.native.cache import Entry
-from symgen.native.toolchain import Toolchain, core_count
+from symgen.native.toolchain import Toolchain
+from symgen_runtime.cores import core_count
 from symgen_runtime.errors import BuildError
 
 log = logging.getLogger("symgen")

@@ -33,10 +33,6 @@ def _processor() -> str:
     return " ".join(line for line in first if line.startswith(keys))
 
 
-def core_count() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
 @dataclass(frozen=True)
 class Toolchain:
     compiler: tuple[str, ...]

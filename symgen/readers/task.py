@@ -1,6 +1,7 @@
 """Task files, and the same keys given in Python."""
 
-from dataclasses import replace
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -13,9 +14,11 @@ from symgen_runtime.errors import unknown
 from symgen_runtime.model import Model
 from symgen_runtime.result import Result
 from symgen_runtime.robot import Robot
-from symgen_runtime.task import SPLINE_METHODS, Phase, Settings, Task, Waypoint
+from symgen_runtime.task import MAX_RESTARTS, SPLINE_METHODS, Phase, Settings, Task, Waypoint
 from symgen_runtime.terms.base import Constraint, Span
 from symgen_runtime.terms.limits import VARIABLES, joint_bounds, joint_limit
+
+MAX_CONTROL_POINTS = 10_000
 
 _KEYS = ("format", "goal", "free", "parameters", "limits", "guess", "solver")
 _GUESSES = ("line", "minimum_jerk", "hold", "zero")
@@ -31,7 +34,10 @@ def task_from_entry(entry: Entry, backend: str) -> Task:
     if not costs:
         raise fields["minimize"].error("there is nothing to minimize; add a term such as `effort: 1`")
     limits, unenforced = _read_limits(fields.get("limits"), scope)
-    free = {name: read_range(item, robot.parameters[name]) for name, item in _parameters(fields.get("free"), robot)}
+    free = {
+        name: read_range(item, robot.parameters[name])
+        for name, item in _parameters(fields.get("free"), robot)
+    }
     return Task(
         robot,
         _read_waypoint(fields["start"], model),
@@ -68,13 +74,18 @@ def _read_waypoint(entry: Entry | None, model: Model) -> Waypoint:
     values = []
     for key, default in defaults.items():
         names = model.position_names if key == "q" else model.velocity_names
-        values.append(per_name(fields[key], names, default) if key in fields else np.full(len(names), default))
+        values.append(
+            per_name(fields[key], names, default) if key in fields else np.full(len(names), default)
+        )
     return Waypoint(values[0], values[1], values[2], entry.where if entry else None)
 
 
 def _read_limits(entry: Entry | None, scope: Scope) -> tuple[list[Constraint], list[Constraint]]:
     kinds = [item.choice(VARIABLES) for item in entry.items()] if entry else list(VARIABLES)
-    limits = {kind: joint_limit(scope.model, kind, *joint_bounds(scope.model, kind), scope.span) for kind in VARIABLES}
+    limits = {
+        kind: joint_limit(scope.model, kind, *joint_bounds(scope.model, kind), scope.span)
+        for kind in VARIABLES
+    }
     chosen = [limit for kind, limit in limits.items() if limit and kind in kinds]
     return chosen, [limit for kind, limit in limits.items() if limit and kind not in kinds]
 
@@ -84,12 +95,19 @@ def _read_guess(entry: Entry) -> str | Result:
 
 
 def _read_settings(entry: Entry) -> Settings:
-    fields = entry.fields(("method", "degree", "control_points", "position_limits", "iterations", "tolerance"))
-    settings = Settings(where=entry.where)
-    if "method" in fields:
-        settings = replace(settings, method=fields["method"].choice(("auto", *SPLINE_METHODS)))
-    if "degree" in fields:
-        settings = replace(settings, degree=fields["degree"].integer(1, 15))
-    if "control_points" in fields:
-        settings = replace(settings, control_points=fields["control_points"].integer(settings.degree + 1, 10_000))
+    readers: dict[str, Callable[[Entry], Any]] = {
+        "method": lambda item: item.choice(("auto", *SPLINE_METHODS)),
+        "degree": lambda item: item.integer(1, 15),
+        "control_points": lambda item: item.integer(2, MAX_CONTROL_POINTS),
+        "position_limits": lambda item: item.choice(("exact", "control_points")),
+        "iterations": lambda item: item.integer(0),
+        "tolerance": lambda item: item.number(1e-15, 1e-5),
+        "restarts": lambda item: item.integer(1, MAX_RESTARTS),
+        "seed": lambda item: item.integer(0),
+    }
+    fields = entry.fields(readers)
+    settings = Settings(**{key: readers[key](item) for key, item in fields.items()}, where=entry.where)
+    if settings.control_points <= settings.degree:
+        fix = f"ask for at least {settings.degree + 1}"
+        raise fields["control_points"].error(f"too few control points for degree {settings.degree}; {fix}")
     return settings

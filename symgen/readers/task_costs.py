@@ -97,5 +97,9 @@ def named_items(entry: Entry, kind: str, known: dict[str, object]) -> Iterator[t
 
 
 def read_costs(entry: Entry, scope: Scope) -> list[Cost]:
-    costs = [cost for name, value in named_items(entry, "cost", dict(COSTS)) for cost in COSTS[name](name, value, scope)]
+    costs = [
+        cost
+        for name, value in named_items(entry, "cost", dict(COSTS))
+        for cost in COSTS[name](name, value, scope)
+    ]
     return [cost for cost in costs if len(cost.weight)]

@@ -16,7 +16,11 @@ def is_word(entry: Entry, *words: str) -> bool:
 
 
 def per_name(
-    entry: Entry, names: Sequence[str], default: float, low: float = -math.inf, listed: Sequence[int] | None = None
+    entry: Entry,
+    names: Sequence[str],
+    default: float,
+    low: float = -math.inf,
+    listed: Sequence[int] | None = None,
 ) -> Array:
     """One number for each name, from one number for all, a list or a map. `free` reads as NaN.
 
@@ -50,7 +54,11 @@ def read_range(entry: Entry, default_guess: float, is_duration: bool = False) ->
         value = entry.number(least, 1e9 if is_duration else math.inf)
         return Range(value, value, value)
     fields = entry.fields(("min", "max", "guess")) if entry.is_map else {}
-    lower = fields["min"].number(0 if is_duration else least, infinite=not is_duration) if "min" in fields else least
+    lower = (
+        fields["min"].number(0 if is_duration else least, infinite=not is_duration)
+        if "min" in fields
+        else least
+    )
     lower = max(lower, least)
     upper = fields["max"].number(infinite=True) if "max" in fields else math.inf
     if lower > upper or math.isinf(min(max(0.0, lower), upper)):
@@ -58,5 +66,7 @@ def read_range(entry: Entry, default_guess: float, is_duration: bool = False) ->
     if "guess" in fields:
         return Range(fields["guess"].number(lower, upper), lower, upper)
     if not lower < default_guess < upper:
-        default_guess = (lower + upper) / 2 if math.isfinite(upper - lower) else np.clip(default_guess, lower, upper)
+        default_guess = (
+            (lower + upper) / 2 if math.isfinite(upper - lower) else np.clip(default_guess, lower, upper)
+        )
     return Range(float(default_guess), lower, upper)

@@ -3,76 +3,53 @@
 import numpy as np
 
 from symgen_runtime.algebra import Array
-from symgen_runtime.optimize.matrix import BorderedBand, Solve, factor_dense
+from symgen_runtime.optimize.matrix import Solve, factor_dense
 from symgen_runtime.optimize.program import Program
 
 Weights = Array | float
 
 
 class Newton:
-    """The exact Hessian, shifted along its diagonal until its banded Cholesky factorization succeeds."""
+    """The exact Hessian, shifted along its diagonal until its banded Cholesky factorization succeeds.
+
+    The first steps are damped too. Undamped, they swing light joints through whole turns, and on
+    random UR5 moves end in optima that cost about 3% more on average.
+    """
 
     iterations = 500
     needs_gradients = False
+    exact = True
 
-    def __init__(self) -> None:
-        self.exact = True
-        self.shift = 0.0  # relative to the cost's own curvature
-        self._last_shift = 1e-3
-        self.floor = 0.0  # the least shift, raised when steps have had to be cut
+    def __init__(self, damping: float = 0.1) -> None:
+        self.damping = damping  # the least shift, which fades
+        self.shift = 0.0  # the last one used, relative to the cost's own curvature
+        self._needed = 1e-3
 
     def factor(self, program: Program, multipliers: Weights = 0.0, stiffness: Weights = 0.0) -> Solve | None:
-        if self.exact:
-            return self._shifted(program.hessian("exact", multipliers, stiffness), program)
-        return self._shifted(program.hessian("gauss_newton", 0.0, stiffness), program)
-
-    def _shifted(self, matrix: BorderedBand, program: Program) -> Solve | None:
-        self.shift = 0.0
-        if not self.floor and (solve := matrix.factor()):
+        cost, curved = ("exact", multipliers) if self.exact else ("gauss_newton", 0.0)
+        matrix, self.shift = program.hessian(cost, curved, stiffness), 0.0
+        if not self.damping and (solve := matrix.factor()):
             return solve
-        size = self._size(matrix, program)
-        self.shift = max(self._last_shift / 4, self.floor, 1e-12)
+        # A barrier's stiffness says nothing about the cost's curvature.
+        size = (program.magnitude() if np.ndim(stiffness) else abs(matrix.diagonal()).mean()) or 1.0
+        self.shift = max(self._needed / 4, self.damping, 1e-12)
         while self.shift < 1e12:
             if solve := matrix.factor(self.shift * size):
-                self._last_shift = self.shift
+                self._needed = self.shift
                 return solve
             self.shift *= 4
         return None
 
-    def _size(self, matrix: BorderedBand, program: Program) -> Array:
-        """Joints' curvatures differ by orders of magnitude, so each variable's shift follows its own."""
-        if len(program.lower):  # the constraints' stiffness says nothing about the curvature
-            return np.full(matrix.size, program.magnitude() or 1.0)
-        size = abs(matrix.diagonal())
-        return size + (1e-3 * size.mean() or 1.0)
-
-    def learn(self, step: Array, change: Array | None, progress: float, length: float) -> None:
-        """After a step: the gradient's change, the cost's relative decrease, and the step's length."""
+    def learn(self, step: Array, change: Array | None) -> None:
+        """After a step, with the gradient's change if `needs_gradients`."""
+        self.damping = self.damping / 10 if self.damping > 1e-6 else 0.0
 
 
 class GaussNewton(Newton):
     """J'J alone, which is never indefinite but converges only linearly."""
 
     iterations = 2000
-
-    def __init__(self) -> None:
-        super().__init__()
-        self.exact = False
-
-
-class Auto(Newton):
-    """Gauss-Newton far from the optimum, where exact curvature misleads, and Newton once progress slows."""
-
-    def __init__(self) -> None:
-        super().__init__()
-        self.exact = False
-
-    def factor(self, program: Program, multipliers: Weights = 0.0, stiffness: Weights = 0.0) -> Solve | None:
-        self.exact |= np.ndim(multipliers) > 0  # active constraints need their curvature
-        return super().factor(program, multipliers, stiffness)
-
-    def learn(self, step: Array, change: Array | None, progress: float, length: float) -> None:
-        self.exact |= progress < 0.05
+    exact = False
 
 
 class BFGS(Newton):
@@ -80,10 +57,10 @@ class BFGS(Newton):
 
     iterations = 5000
     needs_gradients = True
+    exact = False
 
     def __init__(self) -> None:
         super().__init__()
-        self.exact = False
         self._scale: float | None = None
         self._estimate: Array | None = None
 
@@ -92,13 +69,13 @@ class BFGS(Newton):
         if np.ndim(stiffness):
             barrier = program.hessian("none", 0.0, stiffness)
             solve = None if self._estimate is None else factor_dense(self._estimate + barrier.dense())
-            return solve or barrier.factor(scale + 1e-13 * barrier.diagonal())
+            return solve or barrier.factor(scale + 1e-13 * barrier.diagonal().max())
         if self._estimate is not None and (solve := factor_dense(self._estimate)):
             return solve
         self._estimate = None
         return lambda gradient: gradient / scale
 
-    def learn(self, step: Array, change: Array | None, progress: float, length: float) -> None:
+    def learn(self, step: Array, change: Array | None) -> None:
         assert change is not None
         curvature = float(step @ change)
         if self._estimate is None:
@@ -121,10 +98,16 @@ class SteepestDescent(BFGS):
 
     iterations = 20_000
 
-    def learn(self, step: Array, change: Array | None, progress: float, length: float) -> None:
+    def learn(self, step: Array, change: Array | None) -> None:
         assert change is not None
         if (curvature := float(step @ change)) > 0:
             self._scale = curvature / float(step @ step)
 
 
-METHODS = {"auto": Auto, "newton": Newton, "gauss_newton": GaussNewton, "bfgs": BFGS, "steepest_descent": SteepestDescent}
+METHODS: dict[str, type[Newton]] = {
+    "auto": Newton,
+    "newton": Newton,
+    "gauss_newton": GaussNewton,
+    "bfgs": BFGS,
+    "steepest_descent": SteepestDescent,
+}

@@ -35,16 +35,18 @@ def line_search(program: Program, x: Array, d: Array, f: float, slope: float) ->
 def descend(program: Program, run: Run, method: Newton) -> None:
     f = program.cost(run.x)
     if not math.isfinite(f):
-        return run.end("failed", "the cost is not finite at the guess; check the formulas, or give another guess")
+        return run.end(
+            "failed", "the cost is not finite at the guess; check the formulas, or give another guess"
+        )
     floor = 1e-12 * program.magnitude() + 1e-300  # for costs that tend to zero
     trust = 1.0  # in an inexact method's estimate of the decrease that is left
-    last: tuple[Array, Array, float, float] | None = None
+    last: tuple[Array, Array] | None = None
     while True:
         program.linearize()
         g = program.gradient()
         run.history.append(Iteration(f, math.sqrt(g.dot(g)), 0.0))
         if last:
-            method.learn(last[0], g - last[1] if method.needs_gradients else None, *last[2:])
+            method.learn(last[0], g - last[1] if method.needs_gradients else None)
         solve = method.factor(program) if program.size else np.copy
         if solve is None or not math.isfinite(run.history[-1].gradient_norm):
             return run.end("failed", "the cost's derivatives are not finite; check the formulas")
@@ -60,11 +62,15 @@ def descend(program: Program, run: Run, method: Newton) -> None:
         if stalled or -slope <= trust * enough:
             if not program.size or (method.exact and not method.shift and not stalled):
                 return run.end("converged", CONVERGED)
-            d, length, cost, settled = _second_opinion(program, run.x, f, g, max(enough, run.tolerance * program.magnitude()))
+            d, length, cost, settled = _second_opinion(
+                program, run.x, f, g, max(enough, run.tolerance * program.magnitude())
+            )
             if settled:
                 return run.end("converged", CONVERGED)
             if not length:
-                return run.end("failed", "no step lowers the cost, though its gradient is not zero; is it smooth?")
+                return run.end(
+                    "failed", "no step lowers the cost, though its gradient is not zero; is it smooth?"
+                )
             if run.exhausted():
                 return None
             if not stalled and not method.exact and slope < -1e-6 * enough:  # let the method do its own work
@@ -72,15 +78,17 @@ def descend(program: Program, run: Run, method: Newton) -> None:
                 program.cost(run.x)
                 d = -solve(g)
                 length, cost = line_search(program, run.x, d, f, slope)
-        last = length * d, g, (f - cost) / magnitude, length
+        last = length * d, g
         run.x, f = run.x + last[0], cost
         if f < -1e30 or abs(run.x).max() > 1e12:
             return run.end("failed", "the cost falls without bound; add a limit or a cost that opposes it")
 
 
-def _second_opinion(program: Program, x: Array, f: float, g: Array, enough: float) -> tuple[Array, float, float, bool]:
+def _second_opinion(
+    program: Program, x: Array, f: float, g: Array, enough: float
+) -> tuple[Array, float, float, bool]:
     """Whether x is a minimum by the exact Hessian, and otherwise a step that lowers the cost."""
-    newton = Newton()
+    newton = Newton(damping=0.0)
     solve = newton.factor(program)
     d = -solve(g) if solve else -g
     slope = float(g.dot(d))

@@ -20,7 +20,12 @@ from symgen_runtime.result import Iteration
 
 RELAXATION = 1e-6  # gives an interior to a limit that the motion must touch, such as at its start
 _PROXIMAL = 1e8
-_FIRST_GAP = 0.1
+# Starting from the middle of the feasible set, and leaving it slowly, finds better optima than
+# starting near the guess, and in fewer steps.
+_FIRST_GAP = 30.0
+_GAP_RATIO = 4
+_REACH = 0.9  # of the way to a bound
+_CORRECTORS = 2
 
 
 class _Sides:
@@ -39,7 +44,7 @@ class _Sides:
     def values(self) -> Array:
         return self.program.constraints[self.rows] * self.factor - self.offset
 
-    def spread(self, multipliers: Array) -> Array:
+    def spread(self, multipliers: Array) -> np.ndarray:
         return np.bincount(self.rows, multipliers * self.factor, len(self.program.lower))
 
 
@@ -50,6 +55,12 @@ class _Step:
     multipliers: Array  # after a full step
     slope: float  # of the barrier objective
     decrement: float
+    target: Array | float  # for each slack times its multiplier
+
+
+def _longest(values: Array, change: Array) -> float:
+    """The longest step, up to 1, that keeps positive values clear of zero."""
+    return _REACH / max(_REACH, -(change / values).min(initial=0.0))
 
 
 class InteriorPoint:
@@ -65,7 +76,9 @@ class InteriorPoint:
     def solve(self, program: Program, final_gap: float) -> None:
         run, self.program, self.sides = self.run, program, _Sides(program)
         if not math.isfinite(program.cost(run.x) + program.constraints.sum()):
-            return run.end("failed", "the task is not finite at the guess; check the formulas, or give another guess")
+            return run.end(
+                "failed", "the task is not finite at the guess; check the formulas, or give another guess"
+            )
         if not len(self.multipliers) and not self._restore():
             return None
         self._resume()
@@ -80,7 +93,7 @@ class InteriorPoint:
         return None
 
     def _restore(self) -> bool:
-        if restore(self.program, self.run, 0.03):
+        if restore(self.program, self.run, 0.2):
             return True
         if not self.run.exhausted():
             self.run.end("infeasible", "no motion near the guess meets the constraints")
@@ -93,7 +106,7 @@ class InteriorPoint:
         self._floor = self._floor or 1e-6 * self.program.magnitude() or 1.0
         fresh = self.c[known:count]
         if known and (worst := fresh.max(initial=0.0)) > 0:
-            self.gap = min(max(self.gap, worst), _FIRST_GAP)
+            self.gap = min(max(self.gap, worst / 5), 0.1)
         self._set_barrier()
         self.s = np.concatenate([self.s, np.maximum(abs(fresh), 1e-2 * self.gap)])
         equalities = self.multipliers[known:] if len(self.multipliers) else np.zeros(len(self.c) - count)
@@ -112,7 +125,7 @@ class InteriorPoint:
     def _iterate(self, final_gap: float) -> bool:
         """Take steps until the run ends. False if no acceptable step exists."""
         program, run, method, sides, count = self.program, self.run, self.method, self.sides, self.sides.count
-        last, short = None, 0
+        last, short, length = None, 0, 1.0
         while True:
             program.linearize()
             multipliers = sides.spread(self.multipliers)
@@ -120,7 +133,7 @@ class InteriorPoint:
             worst = max(self.c[:count].max(initial=0.0), abs(self.c[count:]).max(initial=0.0))
             run.history.append(Iteration(self.f, math.sqrt(g.dot(g)), worst))
             if last is not None:
-                method.learn(last[0], g - last[1], 0.0, last[2])
+                method.learn(last[0], g - last[1] if method.needs_gradients else None)
             self.D = np.full(len(self.c), _PROXIMAL * self.magnitude)
             self.D[:count] = self.multipliers[:count] / self.s
             stiffness = sides.spread(self.D * sides.factor)
@@ -129,37 +142,68 @@ class InteriorPoint:
                 return False
             r = self._residual(self.c, self.s)
             infeasibility, step = abs(r).max(), self._step(solve, r)
-            while step.decrement <= 0.1 * self.gap * self.magnitude and infeasibility <= max(self.gap, 1e-8):
+            while step.decrement <= 0.5 * self.gap * self.magnitude and infeasibility <= max(self.gap, 1e-8):
                 if self.gap <= final_gap:
                     if self._is_settled(step, r, multipliers, stiffness):
                         run.end("converged", CONVERGED)
                         return True
                     break
-                self.gap = max(self.gap / 10, final_gap)
+                self.gap = max(self.gap / _GAP_RATIO, final_gap)
+                self._set_barrier()
+                step = self._step(solve, r)
+            if self.gap < 1 and length < 0.3 and step.decrement > 2 * self.gap * self.magnitude:
+                self.gap *= 3  # there is far to go after all, and a stiff barrier only allows short steps
                 self._set_barrier()
                 step = self._step(solve, r)
             if run.exhausted():
                 return True
             before = run.x
-            length = self._search(solve, step, r)
+            length = self._search(solve, self._centred(solve, step, r), r)
             short = short + 1 if length < 0.01 else 0
             if not length or short > 10:
                 return False
-            if method.needs_gradients:
-                last = run.x - before, program.gradient(sides.spread(self.multipliers)), length
+            if program.magnitude() > 2 * self.magnitude:
+                self._set_barrier()
+            g = program.gradient(sides.spread(self.multipliers)) if method.needs_gradients else g
+            last = run.x - before, g
+
+    def _centred(self, solve: Solve, step: _Step, r: Array) -> _Step:
+        """Gondzio's correctors: aim the rows that cut the step short back at the central path."""
+        s, multipliers, mu = self.s, self.multipliers[: len(self.s)], self.mu
+
+        def lengths(step: _Step) -> tuple[float, float, Array]:
+            change = step.multipliers[: len(s)] - multipliers
+            return _longest(s, step.ds), _longest(multipliers, change), change
+
+        primal, dual, change = lengths(step)
+        for _ in range(_CORRECTORS):
+            if min(primal, dual) > 0.9:
+                break
+            products = (s + min(1, 1.5 * primal + 0.2) * step.ds) * (
+                multipliers + min(1, 1.5 * dual + 0.2) * change
+            )
+            lack = np.maximum(0.1 * mu - products, 0.0) + np.maximum(
+                np.minimum(10 * mu - products, 0.0), -10 * mu
+            )
+            trial = self._step(solve, r, step.target + lack)
+            longer = lengths(trial)
+            if longer[0] + longer[1] < 1.01 * (primal + dual) or trial.slope >= max(0, 2 * step.slope):
+                break
+            step, (primal, dual, change) = trial, longer
+        return step
 
     def _is_settled(self, step: _Step, r: Array, multipliers: Array, stiffness: Array) -> bool:
         """A heavy shift or a poor estimate of the Hessian can make any point look stationary."""
         if self.method.exact:
             return self.method.shift < 1e-2 or step.decrement <= 1e-3 * self.gap * self.magnitude
-        solve = Newton().factor(self.program, multipliers, stiffness)
+        solve = Newton(damping=0.0).factor(self.program, multipliers, stiffness)
         return solve is not None and self._step(solve, r).decrement <= 10 * self.gap * self.magnitude
 
-    def _step(self, solve: Solve, r: Array) -> _Step:
+    def _step(self, solve: Solve, r: Array, target: Array | float | None = None) -> _Step:
         program, sides, count = self.program, self.sides, self.sides.count
         pull = self.mu / self.s
         multipliers = self.D * r
-        multipliers[:count] += pull
+        multipliers[:count] += pull if target is None else target / self.s
         multipliers[count:] += self.multipliers[count:]
         g = program.gradient(sides.spread(multipliers))
         dx = -solve(g)
@@ -168,12 +212,14 @@ class InteriorPoint:
         ds = -r[:count] - dc[:count]
         multipliers += self.D * dc
         slope = df - float(pull.dot(ds))
-        return _Step(dx, ds, multipliers, slope, abs(slope) + float(abs(multipliers).dot(abs(r))))
-
-    def _longest(self, values: Array, change: Array) -> float:
-        """The longest step, up to 1, that keeps positive values clear of zero."""
-        reach = 1 - min(0.01, max(self.gap, 1e-4))
-        return reach / max(reach, -(change / values).min(initial=0.0))
+        return _Step(
+            dx,
+            ds,
+            multipliers,
+            slope,
+            abs(slope) + float(abs(multipliers).dot(abs(r))),
+            self.mu if target is None else target,
+        )
 
     def _search(self, solve: Solve, step: _Step, r: Array) -> float:
         """Accept a point that lowers either the barrier objective or the residual, and return its length."""
@@ -181,15 +227,19 @@ class InteriorPoint:
         theta, phi = float(abs(r).sum()), self.f - self.mu * float(np.log(self.s).sum())
         ceiling = max(10.0, 0.02 * len(r), 2 * theta)
         noise = 1e-13 * (abs(phi) + self.magnitude)
-        length = min(self._longest(self.s, step.ds), 1.5 / max(abs(step.dx).max(initial=0.0), 1e-300))
+        length = min(_longest(self.s, step.ds), 1.5 / max(abs(step.dx).max(initial=0.0), 1e-300))
         trial, along, corrections = step, length, 2
         while length > 1e-9:
             x = run.x + along * trial.dx
             f, c, s = self.program.cost(x), self.sides.values(), self.s + along * trial.ds
             linear = self._residual(c, s)
-            s = np.where(-c[:count] > 0.5 * s, -c[:count], s)  # a row with room left needs no residual
+            s = np.where(-c[:count] > 0.2 * s, -c[:count], s)  # a row with room left needs no residual
             new_theta, new_phi = float(abs(self._residual(c, s)).sum()), f - self.mu * float(np.log(s).sum())
-            if math.isfinite(f) and new_theta <= ceiling and all(new_theta < t or new_phi < p for t, p in self.filter):
+            if (
+                math.isfinite(f)
+                and new_theta <= ceiling
+                and all(new_theta < t or new_phi < p for t, p in self.filter)
+            ):
                 if theta <= 1e-4 and slope < 0 and -length * slope > theta * self.magnitude:
                     accepted = new_phi <= phi + 1e-4 * length * slope + noise
                 else:
@@ -200,11 +250,13 @@ class InteriorPoint:
                     run.x, self.f, self.c, self.s = x, f, c, s
                     self._move_multipliers(trial.multipliers - self.multipliers, along)
                     return along
-            if corrections and theta <= new_theta < math.inf:  # bend the step round the constraints' curvature
+            if (
+                corrections and theta <= new_theta < math.inf
+            ):  # bend the step round the constraints' curvature
                 corrections -= 1
                 r = along * r + linear
-                trial = self._step(solve, r)
-                along = self._longest(self.s, trial.ds)
+                trial = self._step(solve, r, step.target)
+                along = _longest(self.s, trial.ds)
             else:
                 length /= 2
                 trial, along, corrections = step, length, 0
@@ -213,6 +265,6 @@ class InteriorPoint:
     def _move_multipliers(self, change: Array, length: float) -> None:
         count, multipliers = self.sides.count, self.multipliers
         multipliers[count:] += length * change[count:]
-        moved = multipliers[:count] + self._longest(multipliers[:count], change[:count]) * change[:count]
+        moved = multipliers[:count] + _longest(multipliers[:count], change[:count]) * change[:count]
         central = self.mu / self.s
-        multipliers[:count] = np.minimum(np.maximum(moved, 1e-3 * central), 1e5 * central)
+        multipliers[:count] = np.minimum(np.maximum(moved, 0.3 * central), 1e5 * central)

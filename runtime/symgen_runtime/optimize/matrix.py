@@ -35,11 +35,11 @@ class BorderedBand:
         lower[self.banded :] = self.border
         return np.tril(lower) + np.tril(lower, -1).T
 
-    def factor(self, shift: Array | None = None) -> Solve | None:
-        """A solver for the matrix plus a diagonal, or None if that sum is not positive definite."""
+    def factor(self, shift: float = 0.0) -> Solve | None:
+        """A solver for the matrix plus shift times the identity; None if that is not positive definite."""
         n, band = self.banded, self.band.copy()
-        if shift is not None:
-            band[:, 0] += shift[:n]
+        if shift:
+            band[:, 0] += shift
         L, info = lapack.dpbtrf(band.T, 1, self.width, 1) if n else (band, 0)
         if info:
             return None
@@ -52,7 +52,7 @@ class BorderedBand:
         B = self.border[:, :n]
         W = solve_band(B.T)
         schur = self.border[:, n:] - B @ W
-        solve_border = factor_dense(schur if shift is None else schur + np.diag(shift[n:]))
+        solve_border = factor_dense(schur + shift * np.eye(len(schur)))
         if solve_border is None:
             return None
 

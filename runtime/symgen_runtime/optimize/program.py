@@ -37,7 +37,9 @@ class Rows(Protocol):
 class Program:
     """Minimize the sum of weight/2 y^2 + slope y over the first rows, with the others within bounds."""
 
-    def __init__(self, rows: Rows, weight: Array, slope: Array, lower: Array, upper: Array, scale: Array) -> None:
+    def __init__(
+        self, rows: Rows, weight: Array, slope: Array, lower: Array, upper: Array, scale: Array
+    ) -> None:
         self.rows, self.weight, self.slope = rows, weight, slope
         self.lower, self.upper, self.scale = lower, upper, scale
         self.size, count = rows.matrix.size, len(weight)
@@ -72,7 +74,9 @@ class Program:
         dy = self.rows.push(dx)
         return float(self._cost_mu.dot(dy[: len(self.weight)])), dy[len(self.weight) :]
 
-    def hessian(self, cost: str, multipliers: Array | float = 0.0, stiffness: Array | float = 0.0) -> BorderedBand:
+    def hessian(
+        self, cost: str, multipliers: Array | float = 0.0, stiffness: Array | float = 0.0
+    ) -> BorderedBand:
         """The constraints' part, plus the cost's: "exact", "gauss_newton" or "none".
 
         Gauss-Newton leaves out the curvature of the squared rows, and keeps that of the others.
@@ -94,6 +98,7 @@ class Run:
     history: list[Iteration] = field(default_factory=list)
     status: Status = "failed"
     message: str = ""
+    cost: float = np.nan
 
     def end(self, status: Status, message: str) -> None:
         self.status, self.message = status, message

@@ -43,9 +43,9 @@ def _least_violation(program: Program, run: Run, lower: Array, upper: Array) -> 
         run.history.append(Iteration(cost, math.sqrt(g.dot(g)), worst))
         # Gauss-Newton crawls where the violation cannot vanish, so curvature joins once it slows.
         matrix = program.hessian("none", weight * r if slow else 0.0, weight * ((r != 0) | (lower == upper)))
-        size = np.full(program.size, math.sqrt(2 * value))
+        size = math.sqrt(2 * value)
         for _ in range(30):
-            if solve := matrix.factor(damping * size + 1e-13 * abs(matrix.diagonal())):
+            if solve := matrix.factor(damping * size):
                 d = -solve(g)
                 d /= max(1.0, abs(d).max(initial=0.0))
                 found = next(((a, t) for a in (1, 0.4, 0.1) if (t := excess(run.x + a * d))[2] < value), None)

@@ -87,10 +87,14 @@ class SplineRows:
     def curve(self) -> None:
         entries = self.matrix.entries
         entries[:] = 0
-        for block, inputs, mu, D in zip(self.blocks, self._inputs, self._shares(self.mu), self._shares(self.D)):
+        for block, inputs, mu, D in zip(
+            self.blocks, self._inputs, self._shares(self.mu), self._shares(self.D)
+        ):
             kernel, (Z, slots) = block.kernels[2], self._chain(block)
             H = np.zeros((len(Z), Z.shape[1], Z.shape[1]))
-            H[:, kernel.rows, kernel.columns] = H[:, kernel.columns, kernel.rows] = kernel.call(*inputs, mu, D)
+            H[:, kernel.rows, kernel.columns] = H[:, kernel.columns, kernel.rows] = kernel.call(
+                *inputs, mu, D
+            )
             i, j = np.broadcast_arrays(slots[:, :, None], slots[:, None, :])
             lower = (i >= j) & (j >= 0)
             local = Z.transpose(0, 2, 1) @ H @ Z

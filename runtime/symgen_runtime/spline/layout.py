@@ -23,7 +23,9 @@ class Layout:
         self.task, self.model = task, task.robot.model
         settings = task.settings
         self.joints = list(range(self.model.nv))
-        self.bases = [basis(settings.degree, p.control_points or settings.control_points) for p in task.phases]
+        self.bases = [
+            basis(settings.degree, p.control_points or settings.control_points) for p in task.phases
+        ]
         self.starts = np.cumsum([0, *(b.count for b in self.bases)])
         self.point_count = int(self.starts[-1])
         self.size = self.point_count * len(self.joints)  # of the control points' part of u
@@ -58,7 +60,9 @@ class Layout:
     def _tie(self, a: int, b: int) -> None:
         a, b = sorted((self._find(a), self._find(b)))
         if abs(self.fixed[a] - self.fixed[b]) > 1e-12:
-            raise InputError("the start and goal differ, so the motion cannot repeat; leave one out", self.task.where)
+            raise InputError(
+                "the start and goal differ, so the motion cannot repeat; leave one out", self.task.where
+            )
         self._leader[b], self.fixed[a] = a, np.fmax(self.fixed[a], self.fixed[b])
 
     def _check_count(self, spline: Basis, *ends: Waypoint) -> None:
@@ -66,9 +70,13 @@ class Layout:
         reach = [max((k + 1 for k in range(3) if end[k]), default=0) for end in given]
         where = self.task.settings.where
         if max(reach) > spline.degree + 1:
-            raise InputError("a condition on acceleration needs a spline of degree 2 or more; raise it", where)
+            raise InputError(
+                "a condition on acceleration needs a spline of degree 2 or more; raise it", where
+            )
         if sum(reach) > spline.count:
-            raise InputError(f"the end conditions fix {sum(reach)} control points; ask for at least that many", where)
+            raise InputError(
+                f"the end conditions fix {sum(reach)} control points; ask for at least that many", where
+            )
 
     def _impose(self, waypoint: Waypoint, phase: int, end: int) -> None:
         """Derivative k at an end depends on the k + 1 nearest control points, so each fixes one more."""
@@ -76,7 +84,7 @@ class Layout:
         weights = spline.weights(spline.at(np.array([float(end)])), 3)[0][:, :: -1 if end else 1]
         nearest = self.starts[phase + end] - end + np.arange(3) * (-1 if end else 1)
         for k, (variable, values) in enumerate(zip(("q", "v", "a"), (waypoint.q, waypoint.v, waypoint.a))):
-            left = [i for i in np.flatnonzero(np.isfinite(values)) if i not in self.joints]
+            left = [i for i in np.flatnonzero(np.isfinite(values)).tolist() if i not in self.joints]
             for j, joint in enumerate(self.joints):
                 if np.isnan(value := values[joint]):
                     continue
@@ -85,13 +93,15 @@ class Layout:
                 if k and value == 0 and len(set(entries[:k])) == 1:
                     self._tie(entries[0], entries[k])
                 elif np.isfinite(known).all() and not (k and duration.is_free):
-                    self.fixed[entries[k]] = (value * duration.guess**k - weights[k, :k] @ known) / weights[k, k]
+                    self.fixed[entries[k]] = (value * duration.guess**k - weights[k, :k] @ known) / weights[
+                        k, k
+                    ]
                 else:
                     left.append(joint)
             if left and (end or not phase):
                 scale = np.full(len(left), (spline.spans / duration.guess) ** k)
                 quantity, span = JointValues.of(self.model, variable, left), Span(phase + end, phase + end)
-                label = f"the {'goal' if end else 'start'} {variable}"
+                label = f"{'goal' if end else 'start'} {variable}"
                 self.conditions.append(Constraint(label, quantity, span, values[left], values[left], scale))
 
     def _number(self) -> None:
@@ -102,7 +112,9 @@ class Layout:
         index = np.arange(len(leader))
         owners = np.isnan(self.fixed) & (leader == index)
         # A periodic motion's first control points also couple to its last ones.
-        in_band = (index < self.size) & (index >= (self._entry(JUNCTION_REACH, 0) if self.task.periodic else 0))
+        in_band = (index < self.size) & (
+            index >= (self._entry(JUNCTION_REACH, 0) if self.task.periodic else 0)
+        )
         self.owners = np.concatenate([np.flatnonzero(owners & in_band), np.flatnonzero(owners & ~in_band)])
         self.banded = int((owners & in_band).sum())
         slots = np.full(len(leader), -1, np.int32)
@@ -113,9 +125,14 @@ class Layout:
         """The diagonal, and the most entries below it that any span or junction touches."""
         slot = self.slot[: self.size].reshape(self.point_count, -1)
         inside = (slot >= 0) & (slot < self.banded)
-        lowest, highest = np.where(inside, slot, self.banded).min(axis=1), np.where(inside, slot, -1).max(axis=1)
+        lowest, highest = (
+            np.where(inside, slot, self.banded).min(axis=1),
+            np.where(inside, slot, -1).max(axis=1),
+        )
         has_junctions = len(self.bases) > 1 or self.task.periodic
-        window = min(max(self.task.settings.degree + 1, 2 * JUNCTION_REACH if has_junctions else 0), len(slot))
+        window = min(
+            max(self.task.settings.degree + 1, 2 * JUNCTION_REACH if has_junctions else 0), len(slot)
+        )
         view = np.lib.stride_tricks.sliding_window_view
         return max(int((view(highest, window).max(axis=1) - view(lowest, window).min(axis=1)).max()), 0) + 1
 

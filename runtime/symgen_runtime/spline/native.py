@@ -1,12 +1,13 @@
 """The same assembly as `blocks.SplineRows`, with each method one call into the compiled core."""
 
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
 from symgen_runtime.algebra import Array
-from symgen_runtime.pointers import Pointers, succeed
+from symgen_runtime.pointers import Pointers, aligned, aligned_copy, succeed
 from symgen_runtime.spline.blocks import Block, SplineRows
 from symgen_runtime.spline.layout import Layout
 
@@ -17,41 +18,55 @@ class NativeSplineRows(SplineRows):
         self._lib, self._pointers = core.lib, Pointers(core.ffi)
         matrix, doubles = self.matrix, self._pointers.doubles
         self._x, self._g, self._dy = np.zeros(matrix.size), np.zeros(matrix.size), np.zeros(len(self.y))
+        self._lanes = core.toolchain.lanes
         self._blocks = core.ffi.new("symgen_block[]", [self._describe(block) for block in blocks])
         arrays = {"x": self._x, "gradient": self._g, "y": self.y, "dy": self._dy, "mu": self.mu, "D": self.D}
         arrays |= {"matrix": matrix.entries, "fixed": layout.fixed, "u": np.zeros(len(layout.fixed))}
         sizes = {"joints": len(layout.joints), "points": layout.point_count, "entries": len(layout.fixed)}
-        sizes |= {"unknowns": matrix.size, "banded": matrix.banded, "width": width, "block_count": len(blocks)}
+        sizes |= {
+            "unknowns": matrix.size,
+            "banded": matrix.banded,
+            "width": width,
+            "block_count": len(blocks),
+        }
         fields = {name: doubles(array) for name, array in arrays.items()} | sizes
+        fields["work"] = doubles(
+            aligned(self._lanes * max(k.pointer.slots for block in blocks for k in block.kernels))
+        )
         slot = self._pointers.ints(layout.slot)
         self._spline = core.ffi.new("symgen_spline *", fields | {"blocks": self._blocks, "slot": slot})
 
     def _describe(self, block: Block) -> dict[str, Any]:
-        doubles, ints = self._pointers.doubles, self._pointers.ints
+        """Nodes go into tiles: one vector's worth that share their control points, the last one repeated."""
+        doubles, ints, lanes = self._pointers.doubles, self._pointers.ints, self._lanes
         (count, channels, window), (value, jacobian, hessian) = block.basis.shape, block.kernels
+        runs = [0, *(np.flatnonzero(np.diff(block.first)) + 1).tolist(), count]
+        starts = np.array([*(k for a, b in pairwise(runs) for k in range(a, b, lanes)), count])
+        nodes = np.minimum(starts[:-1, None] + np.arange(lanes), starts[1:, None] - 1)
         return {
             "value": value.pointer,
             "jacobian": self._pointers.sparse(jacobian),
             "hessian": self._pointers.sparse(hessian),
-            "count": count,
+            "tiles": len(nodes),
             "channels": channels,
             "window": window,
             "extra_count": len(block.extras),
-            "first": ints(block.first),
+            "starts": ints(starts),
+            "first": ints(block.first[starts[:-1]]),
             "extras": ints(block.extras),
-            "basis": doubles(block.basis),
-            "data": doubles(block.data),
             "constants": doubles(block.constants),
-            "z": doubles(np.empty(count * (channels * len(self.layout.joints) + len(block.extras)))),
-            "J": doubles(np.empty(count * len(jacobian.rows))),
+            "basis": doubles(aligned_copy(np.moveaxis(block.basis[nodes], 1, -1))),
+            "data": doubles(aligned_copy(np.moveaxis(block.data[nodes], 1, -1))),
+            "z": doubles(aligned(nodes.size * value.pointer.input_sizes[0])),
+            "J": doubles(aligned(nodes.size * len(jacobian.rows))),
         }
 
     def values(self, x: Array) -> None:
         self._x[:] = x
-        succeed(self._lib.symgen_spline_values(self._spline))
+        self._lib.symgen_spline_values(self._spline)
 
     def linearize(self) -> None:
-        succeed(self._lib.symgen_spline_linearize(self._spline))
+        self._lib.symgen_spline_linearize(self._spline)
 
     def pull(self) -> Array:
         self._lib.symgen_spline_pull(self._spline)

@@ -16,6 +16,7 @@ TOLERANCE = 3e-5  # of a limit; results promise 1e-4
 _SAMPLES_A_SPAN = 24
 _LEAST_SAMPLES = 240
 _NEAR = 0.05  # sampled peaks this close to a bound are searched more finely
+_BESIDE = np.array([-0.6, -0.3, -0.1, 0, 0.1, 0.3, 0.6])  # in intervals between the first check points
 _ZOOM = np.linspace(-1, 1, 9)
 
 
@@ -35,7 +36,9 @@ class Scan:
         if self.group.span.is_instant:
             self.nodes = self.spline.at(np.array([self.start]))
         else:
-            self.nodes = self.transcription.grid(self.phase, self.start, self.end, self.count, both_sides=True)
+            self.nodes = self.transcription.grid(
+                self.phase, self.start, self.end, self.count, both_sides=True
+            )
         self._block = self.transcription.block(self.group, self.phase, self.nodes, orders=1)
 
     def _around(self, nodes: Nodes, offsets: Array) -> Nodes:
@@ -71,9 +74,9 @@ class Scan:
         broken = excess(values, *self.group.bounds[:, rows]) > tolerance
         if not broken.any() or self.group.span.is_instant:
             return None
-        added = self._around(Nodes(*(x[broken] for x in nodes)), np.array([-spacing, 0, spacing]))
+        added = self._around(Nodes(*(x[broken] for x in nodes)), spacing * _BESIDE)
         block, bounds = self.transcription.bounded(self.group, self.phase, added)
-        others = (np.repeat(rows[broken], 3)[:, None] != np.arange(block.row_count)).ravel()
+        others = (np.repeat(rows[broken], len(_BESIDE))[:, None] != np.arange(block.row_count)).ravel()
         bounds[0, others], bounds[1, others] = -np.inf, np.inf
         return Bounded(block, bounds)
 
@@ -96,12 +99,14 @@ class Inspection:
         return list(self._scans(self.transcription.constraints + self.transcription.by_point_groups))
 
     def new_checks(self, u: Array, tolerance: float, rounds: int) -> list[Bounded]:
-        spacing = 0.25 / CHECKS_A_SPAN / 2 ** min(rounds, 4)
+        spacing = 1 / CHECKS_A_SPAN / 1.5 ** min(rounds, 4)
         return [checks for scan in self._enforced if (checks := scan.new_checks(u, tolerance, spacing))]
 
     def margins(self, u: Array, enforced: bool) -> list[Margin]:
         transcription = self.transcription
-        scans = self._enforced if enforced else self._scans(transcription.groups(transcription.task.unenforced))
+        scans = (
+            self._enforced if enforced else self._scans(transcription.groups(transcription.task.unenforced))
+        )
         durations = transcription.layout.durations(u)
         found: dict[Group, list[tuple[Array, np.ndarray, Array]]] = {}
         for scan in scans:
@@ -111,5 +116,5 @@ class Inspection:
         return [
             margin
             for group, parts in found.items()
-            for margin in tightest(group.terms, *map(np.concatenate, zip(*parts)), enforced=enforced)
+            for margin in tightest(group.terms, enforced, *map(np.concatenate, zip(*parts)))
         ]

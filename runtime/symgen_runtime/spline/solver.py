@@ -22,8 +22,6 @@ _MOST_ROUNDS = 40
 
 
 class SplineSolver:
-    """Holds work arrays, so it serves one solve at a time."""
-
     def __init__(self, task: Task, parameters: Array) -> None:
         self.task, self.transcription = task, Transcription(task, parameters)
         self.layout, self.inspection = self.transcription.layout, Inspection(self.transcription)
@@ -36,21 +34,26 @@ class SplineSolver:
         )
         self.transcription.program(1, not self._try_without)
 
-    def solve(self, method: str, random: np.random.Generator | None = None) -> Result:
+    def run(self, method: str, random: np.random.Generator | None) -> Run:
         settings, make = self.task.settings, METHODS[method]
         x = self.guess if random is None else varied_guess(self.layout, self.guess, random)
-        run = Run(x, settings.iterations or make.iterations, settings.tolerance)
+        run = Run(
+            x, make.iterations if settings.iterations is None else settings.iterations, settings.tolerance
+        )
         self._pieces = 1
         try:
             if self._try_without or not self._constrained:
                 self._without_constraints(run, make())
-            if self._constrained and not (run.status == "converged" and self._worst(run).margin >= -TOLERANCE):
+            if self._constrained and not (
+                run.status == "converged" and self._worst(run).margin >= -TOLERANCE
+            ):
                 run = Run(x, run.limit, run.tolerance)
                 self._pieces = 1
                 self._with_constraints(run, make())
         except KeyboardInterrupt:
             run.end("iteration_limit", INTERRUPTED)
-        return self._result(run, method)
+        run.cost = self.transcription.program(2 * self._pieces, False).cost(run.x)
+        return run
 
     def _worst(self, run: Run) -> Margin:
         margins = self.inspection.margins(self.layout.expand(run.x), enforced=True)
@@ -60,10 +63,14 @@ class SplineSolver:
         """Compare the quadrature with one twice as fine, and adopt that one if they differ."""
         coarse, fine = (self.transcription.program(self._pieces * k, False) for k in (1, 2))
         error = abs(coarse.cost(run.x) - (cost := fine.cost(run.x)))
-        if error <= QUADRATURE_TOLERANCE * max(abs(cost), 1e-3 * fine.magnitude(), 1e-12 * abs(run.history[0].cost)):
+        if error <= QUADRATURE_TOLERANCE * max(
+            abs(cost), 1e-3 * fine.magnitude(), 1e-12 * abs(run.history[0].cost)
+        ):
             return True
         if self._pieces >= _MOST_PIECES:
-            run.end("failed", "the cost's integral does not settle as the quadrature is refined; is it smooth?")
+            run.end(
+                "failed", "the cost's integral does not settle as the quadrature is refined; is it smooth?"
+            )
             return True
         self._pieces *= 2
         run.history.pop()  # the next round starts from the same point
@@ -96,17 +103,18 @@ class SplineSolver:
         if run.status == "infeasible" and self.transcription.constraints:
             run.message += f"; at best, {self._worst(run)}"
 
-    def _result(self, run: Run, method: str) -> Result:
+    def result(self, run: Run, method: str) -> Result:
         task, layout, u = self.task, self.layout, self.layout.expand(run.x)
         parameters = dict(zip(layout.model.parameter_names, self.transcription.parameters.tolist()))
         for (name, bounds), value in zip(task.free.items(), u[layout.size :]):
             parameters[name] = float(np.clip(value, bounds.lower, bounds.upper))
         robot = task.robot.with_parameters(parameters)
         trajectory = SplineTrajectory(robot, task.settings.degree, layout.durations(u), layout.points(u))
-        cost = self.transcription.program(2 * self._pieces, False).cost(run.x)
         measure = partial(_margins, self.inspection, u)
         names = task.robot.joint_names
-        return Result(run.status, run.message, method, cost, run.history, trajectory, parameters, names, measure)
+        return Result(
+            run.status, run.message, method, run.cost, run.history, trajectory, parameters, names, measure
+        )
 
 
 def _margins(inspection: Inspection, u: Array) -> list[Margin]:

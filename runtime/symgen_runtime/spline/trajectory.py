@@ -21,6 +21,9 @@ class SplineTrajectory:
     def duration(self) -> float:
         return float(self.durations.sum())
 
+    def outline(self) -> Array:
+        return np.concatenate(self.points)
+
     def channels(self, times: Array, count: int) -> Array:
         """[derivative, time, joint]."""
         starts = np.cumsum(self.durations) - self.durations

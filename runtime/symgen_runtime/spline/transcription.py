@@ -21,7 +21,7 @@ from symgen_runtime.terms.base import Constraint, Quantities, Span
 from symgen_runtime.terms.joints import JointValues
 from symgen_runtime.terms.unknowns import unknown_bounds
 
-CHECKS_A_SPAN = 6
+CHECKS_A_SPAN = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,14 +57,18 @@ class Transcription:
         self.by_point_groups = self.groups(self._by_points)
         self._width = self.layout.bandwidth()
         self._programs: dict[tuple[int, bool], Program] = {}
-        stages: list[Stage] = [group.stage for group in (*self.costs, *self.constraints, *self.by_point_groups)]
+        stages: list[Stage] = [
+            group.stage for group in (*self.costs, *self.constraints, *self.by_point_groups)
+        ]
         self.backend.stage_kernels([(stage, order) for stage in stages for order in ORDERS[::-1]])
 
     def _limits_control_points(self, constraint: Constraint) -> bool:
         """A spline lies within the range of its control points, so bounding those bounds it."""
         quantity = constraint.quantity
         is_position = isinstance(quantity, JointValues) and quantity.variable == "q"
-        whole = constraint.span == (0, len(self.task.phases)) and len(self.layout.joints) == self.layout.model.nq
+        whole = (
+            constraint.span == (0, len(self.task.phases)) and len(self.layout.joints) == self.layout.model.nq
+        )
         return self.task.settings.position_limits == "control_points" and is_position and whole
 
     def groups(self, terms: Sequence[Any], integrated: bool = False) -> list[Group]:
@@ -73,7 +77,9 @@ class Transcription:
             by_span.setdefault(term.span, []).append(term)
             if term.quantity.order > (degree := self.task.settings.degree):
                 fix = f"set solver.degree to {term.quantity.order} or more"
-                raise InputError(f"a spline of degree {degree} is too rough for {term.label}; {fix}", term.where)
+                raise InputError(
+                    f"a spline of degree {degree} is too rough for {term.label}; {fix}", term.where
+                )
         layout, groups = self.layout, []
         for span, members in by_span.items():
             quantities = Quantities([term.quantity for term in members])
@@ -131,23 +137,32 @@ class Transcription:
                 continue
             jumps = group.stage.quantities.order == self.task.settings.degree
             for phase, start, end in self.pieces(group.span):
-                count = max(CHECKS_A_SPAN, 40 // self.layout.bases[phase].spans)
+                count = CHECKS_A_SPAN * max(1, 5 // self.layout.bases[phase].spans) - jumps
                 checks.append(self.bounded(group, phase, self.grid(phase, start, end, count, jumps)))
         for group in self.by_point_groups:
             count = self.layout.point_count
             block, bounds = self.bounded(group, 0, self.layout.bases[0].at(np.zeros(count)))
-            checks.append(Bounded(replace(block, first=np.arange(count), basis=np.ones((count, 1, 1))), bounds))
+            checks.append(
+                Bounded(replace(block, first=np.arange(count), basis=np.ones((count, 1, 1))), bounds)
+            )
         phases = len(self.task.phases)
-        return checks + [self._junction(k, (k + 1) % phases) for k in range(phases - (not self.task.periodic))]
+        return checks + [
+            self._junction(k, (k + 1) % phases) for k in range(phases - (not self.task.periodic))
+        ]
 
     def _junction(self, before: int, after: int) -> Bounded:
         """Velocity, and acceleration if the spline's is continuous, carry over from one phase to the next."""
         layout, bases = self.layout, self.layout.bases
         derivatives, n = min(max(self.task.settings.degree - 1, 1), JUNCTION_REACH - 1), len(layout.joints)
         reach = derivatives + 1
-        ending, starting = (bases[k].weights(bases[k].at(np.array([x])), reach)[0] for k, x in ((before, 1.0), (after, 0.0)))
+        ending, starting = (
+            bases[k].weights(bases[k].at(np.array([x])), reach)[0] for k, x in ((before, 1.0), (after, 0.0))
+        )
         weights = np.zeros((1, 2 * derivatives, 2 * reach))
-        weights[0, :derivatives, :reach], weights[0, derivatives:, reach:] = ending[1:, -reach:], starting[1:, :reach]
+        weights[0, :derivatives, :reach], weights[0, derivatives:, reach:] = (
+            ending[1:, -reach:],
+            starting[1:, :reach],
+        )
         kernels = self.backend.stage_kernels([(JunctionStage(n, derivatives), order) for order in ORDERS])
         extras = layout.size + len(self.task.free) + np.array([before, after])
         first = layout.starts[before + 1 : before + 2] - reach
@@ -174,7 +189,11 @@ class Transcription:
             return self._programs[pieces, constrained]
         costs, checks = list(self._cost_blocks(pieces)), [*self.checks, *added] if constrained else []
         blocks, core = [block for block, _ in (*costs, *checks)], self.backend.native
-        rows = NativeSplineRows(self.layout, blocks, self._width, core) if core else SplineRows(self.layout, blocks, self._width)
+        rows = (
+            NativeSplineRows(self.layout, blocks, self._width, core)
+            if core
+            else SplineRows(self.layout, blocks, self._width)
+        )
         bounds = np.hstack([np.empty((3, 0)), *(check.bounds for check in checks)])
         program = Program(rows, *np.hstack([factors for _, factors in costs]), *bounds)
         if not added:

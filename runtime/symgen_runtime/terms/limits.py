@@ -38,4 +38,4 @@ def joint_limit(model: Model, kind: str, lower: Array, upper: Array, span: Span)
     if not len(bounded):
         return None
     lower, upper, quantity = lower[bounded], upper[bounded], JointValues.of(model, VARIABLES[kind], bounded)
-    return Constraint(f"the {kind}", quantity, span, lower, upper, limit_scale(lower, upper))
+    return Constraint(kind, quantity, span, lower, upper, limit_scale(lower, upper))

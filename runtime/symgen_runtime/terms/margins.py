@@ -16,16 +16,19 @@ def excess(y: Array, lower: Array, upper: Array, scale: Array) -> Array:
 
 
 def tightest(
-    constraints: Sequence[Constraint], times: Array, rows: np.ndarray, values: Array, enforced: bool = True
+    constraints: Sequence[Constraint], enforced: bool, times: Array, rows: np.ndarray, values: Array
 ) -> list[Margin]:
     """Each row's margin, from samples. `rows` counts through the constraints in order."""
     margins = []
-    for row, (c, i) in enumerate((c, i) for c in constraints for i in range(len(c.lower))):
+    entries = [(constraint, i) for constraint in constraints for i in range(len(constraint.lower))]
+    for row, (c, i) in enumerate(entries):
         t, y = times[rows == row], values[rows == row]
         if len(y):
             over = excess(y, c.lower[i], c.upper[i], c.scale[i])
             k = over.argmax()
-            bound = c.lower[i] if c.lower[i] - y[k] > y[k] - c.upper[i] else c.upper[i]
-            numbers = map(float, (t[k], y[k], bound, 0.0 - over[k]))
-            margins.append(Margin(c.label, c.quantity.names[i], *numbers, enforced=enforced))  # type: ignore[misc]
+            bound = float(c.lower[i] if c.lower[i] - y[k] > y[k] - c.upper[i] else c.upper[i])
+            room = 0.0 - float(over[k])
+            margins.append(
+                Margin(c.label, c.quantity.names[i], float(t[k]), float(y[k]), bound, room, enforced)
+            )
     return margins

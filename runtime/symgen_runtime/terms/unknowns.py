@@ -43,8 +43,10 @@ class Parameters(Quantity):
 
 def unknown_bounds(free: Mapping[str, Range], durations: Sequence[Range]) -> list[Constraint]:
     """The ranges of whatever is free. Their scales are small, so that a limit gives way before they do."""
-    bounded: list[tuple[str, Quantity, int, Range]] = [("the range", Parameters((n,)), 1, r) for n, r in free.items()]
-    bounded += [("the duration", PhaseDuration(), k, duration) for k, duration in enumerate(durations, 1)]
+    bounded: list[tuple[str, Quantity, int, Range]] = [
+        ("range", Parameters((n,)), 1, r) for n, r in free.items()
+    ]
+    bounded += [("duration", PhaseDuration(), k, duration) for k, duration in enumerate(durations, 1)]
     return [
         Constraint(label, quantity, Span(k, k), *np.array([[r.lower], [r.upper], [_scale(r)]]))
         for label, quantity, k, r in bounded
