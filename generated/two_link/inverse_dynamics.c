@@ -29,9 +29,9 @@ void VARIANT(part1)(real *w, const elementary *call) {
     const real x41 = w[16] + w[17];
     const real x42 = 9.81 * w[32] - w[8] * w[8];
     const real x43 = w[16] + x31;
-    const real x49 = w[41] * x43 - w[33] * x42;
+    const real x49 = w[33] * x42 - w[41] * x43;
     const real x51 = x40 * x40;
-    const real x56 = w[50] = 0.0005000000000000004 * x41 + x16 * x41 + x18 * x49;
+    const real x56 = w[50] = 0.0005000000000000004 * x41 + x16 * x41 - x18 * x49;
     const real x57 = x18 * x51;
     const real x58 = x18 * x41;
     const real x66 = w[49] = x56 + w[16] * x21 + 0.0005000000000000004 * w[16] + x23 * x31 - w[33] * x57 + w[41] * x58;

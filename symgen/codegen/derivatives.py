@@ -103,7 +103,7 @@ class Derivatives:
         for root, rows, unknowns in reversed(self._blocks()):
             gradient = [-graph.dot(multipliers, column) for column in columns[unknowns]]
             multipliers[rows] = [x and graph.mark("hold", [x])[0] for x in root.solve_transposed(gradient)]
-        H = weighted_hessian(graph, self._rows, multipliers, self._seeds, range(size)[::-1])
+        H = weighted_hessian(graph, self._rows, multipliers, self._seeds, range(size))
         if not self._roots:
             return [row[: i + 1] for i, row in enumerate(H)]
         HZ = [[graph.dot(row, column) for row in H] for column in self._Z]

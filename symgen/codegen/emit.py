@@ -12,8 +12,8 @@ from symgen.codegen.table import CODES, tabulate
 
 # The compiler's time grows faster than a function does, so kernels are cut into parts of this many
 # operands, and parts are grouped into files that compile in parallel.
-PART_SIZE = 2500
-PARTS_A_FILE = 6
+PART_SIZE = 700
+PARTS_A_FILE = 24
 TABLE_FROM = 150_000  # operations
 
 

@@ -5,7 +5,7 @@ operation, and `if value:` skips structural zeros. Operands always precede their
 """
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -144,10 +144,10 @@ class Graph:
         free = (*LEAVES, *MARKERS, "sin", "cos")
         return sum(self.nodes[i][0] not in free for i in self.reachable(values))
 
-    def copy_into(self, other: "Graph", values: Sequence[int]) -> list[int]:
+    def copy_into(self, other: "Graph", values: Sequence[int], inputs: Mapping[int, int] = {}) -> list[int]:
         """`values` in another graph without markers, or in this one without aliases.
 
-        Either way, what only the markers kept apart is merged.
+        Either way, what only the markers kept apart is merged. `inputs` gives values to stand for some inputs.
         """
         image = {0: 0}
         for index in self.reachable(values, through_holds=other is not self):
@@ -155,7 +155,7 @@ class Graph:
             if node[0] == "constant":
                 value = other.constant(node[1])
             elif node[0] == "input" or (node[0] == "hold" and other is self):
-                value = other._intern(node)
+                value = inputs[index] if index in inputs else other._intern(node)
             elif node[0] in MARKERS:
                 value = image[node[1]]
             else:

@@ -75,10 +75,9 @@ class RobotKernels:
     def _torques(self, a: Vector) -> Vector:
         return self.mechanics.torques(self.q, self.v, a) - self._external()
 
-    def _torque_jacobians(self, a: Vector) -> list[Vector]:
-        """The candidate formulations of (dq, dv, M) at the acceleration a."""
-        q, v = self.q, self.v
-        a = self.graph.vector(self.graph.mark("hold", self.graph.values(a))) if a is not self.a else a
+    def _torque_jacobians(self) -> list[Vector]:
+        """The candidate formulations of (dq, dv, M)."""
+        q, v, a = self.q, self.v, self.a
         rest = self.mechanics.joint_torques(q, v, a) - self._external()
         rigid = self.mechanics.rigid_derivatives(q, v, a)
         candidates = [np.stack([d + self._jacobian(rest, x) for d, x in zip(rigid, (q, v, a))])]
@@ -108,16 +107,16 @@ class RobotKernels:
         return self._cheapest(candidates) * 0.5
 
     def inverse_dynamics_derivatives(self) -> Vector:
-        return self._cheapest(self._torque_jacobians(self.a))
+        return self._cheapest(self._torque_jacobians())
 
     def forward_dynamics_derivatives(self) -> Vector:
         """Differentiating ID(q, v, a) = tau gives M da = dtau - dq dq - dv dv."""
         n, graph = self.model.nv, self.graph
-        candidates = []
-        # M does not depend on a, so each formulation's own M, taken at any a, can solve for a.
-        for k, (_, _, M) in enumerate(self._torque_jacobians(self.a)):
+        candidates, unbalanced = [], self.tau - self._torques(self._still)
+        for dq, dv, M in self._torque_jacobians():
             solve = Factorization(M).solve
-            dq, dv, _ = self._torque_jacobians(solve(self.tau - self._torques(self._still)))[k]
+            a = dict(zip(graph.values(self.a), graph.values(solve(unbalanced))))
+            dq = graph.vector(graph.copy_into(graph, graph.values(dq), a)).reshape(n, n)  # dv is free of a
             columns = [solve(column) for column in (*-dq.T, *-dv.T, *np.eye(n).astype(object))]
             d = graph.vector(graph.values(columns)).reshape(3, n, n).transpose(0, 2, 1)
             d[2] = np.where(np.tri(n, dtype=bool), d[2].T, d[2])
@@ -128,10 +127,11 @@ class RobotKernels:
         graph, n = self.graph, self.model.nv
         tau, weights = graph.values(self._torques(self.a)), graph.inputs("weights", n)
         seeds = self._seeds(self.q, self.v, self.a)
-        q, v, a = (list(range(k * n, k * n + n))[::-1] for k in range(3))
-        orders = [a + v + q, q + v + a, v + q + a, [i for joint in zip(a, v, q) for i in joint]]
+        # Sweeping q first is the cheapest by a third; the order of the joints matters a little.
+        blocks = np.arange(3 * n).reshape(3, n)
+        orders = [blocks[:, ::-1], blocks][: 2 if n <= _SMALL else 1]
         candidates = [
-            weighted_hessian(graph, tau, weights, seeds, order) for order in orders[: 4 if n <= _SMALL else 1]
+            weighted_hessian(graph, tau, weights, seeds, order.ravel().tolist()) for order in orders
         ]
         return self._cheapest([graph.vector(x for row in H for x in row) for H in candidates])
 

@@ -58,7 +58,8 @@ class Toolchain:
         flags = ["-march=native" if platform.machine() == "x86_64" else "-mcpu=native", "-fPIC", "-pipe"]
         flags += ["-fvisibility=hidden", "-ffp-contract=fast", "-fno-math-errno", "-Wno-psabi"]
         if "clang" not in real.name and sys.platform != "darwin":
-            flags += ["-fexpensive-optimizations"]  # at -O1, gcc fuses multiply-adds only with this
+            # At -O1, gcc fuses multiply-adds and orders instructions only with these.
+            flags += ["-fexpensive-optimizations", "-fschedule-insns2"]
         flags += shlex.split(os.environ.get("SYMGEN_CFLAGS", ""))
         stamp = real.stat()
         identity = (real, stamp.st_size, stamp.st_mtime_ns, named, flags, lanes, _processor())

@@ -25,7 +25,15 @@ def zeros(*shape: int) -> Vector:
 
 
 def dot(a: Any, b: Any) -> Scalar:
-    return sympy.Add(*[x * y for x, y in zip(a, b) if not (_is_zero(x) or _is_zero(y))])
+    """Left unevaluated: sympy's canonical form takes most of a build's time, and the graph has its own."""
+    terms = [_product(x, y) for x, y in zip(a, b) if not (_is_zero(x) or _is_zero(y))]
+    return sympy.Add(*terms, evaluate=False) if len(terms) > 1 else terms[0] if terms else 0
+
+
+def _product(x: Scalar, y: Scalar) -> Scalar:
+    return (
+        sympy.Mul(x, y, evaluate=False) if isinstance(x, sympy.Basic) or isinstance(y, sympy.Basic) else x * y
+    )
 
 
 def _is_zero(x: Scalar) -> bool:
@@ -33,7 +41,7 @@ def _is_zero(x: Scalar) -> bool:
 
 
 def cross(a: Vector, b: Vector) -> Vector:
-    return vector(a[i] * b[j] - a[j] * b[i] for i, j in ((1, 2), (2, 0), (0, 1)))
+    return vector(dot((a[i], a[j]), (b[j], -b[i])) for i, j in ((1, 2), (2, 0), (0, 1)))
 
 
 def times(A: Vector, x: Vector) -> Vector:
