@@ -69,7 +69,7 @@ class BFGS(Newton):
         if np.ndim(stiffness):
             barrier = program.hessian("none", 0.0, stiffness)
             solve = None if self._estimate is None else factor_dense(self._estimate + barrier.dense())
-            return solve or barrier.factor(scale + 1e-13 * barrier.diagonal().max())
+            return solve or barrier.factor(scale + 1e-13 * barrier.diagonal().max(initial=0.0))
         if self._estimate is not None and (solve := factor_dense(self._estimate)):
             return solve
         self._estimate = None

@@ -7,10 +7,9 @@ import numpy as np
 from symgen_runtime.algebra import Array
 from symgen_runtime.optimize.curvature import Newton
 from symgen_runtime.optimize.program import Program, Run
-from symgen_runtime.result import Iteration
 
 CONVERGED = "the cost cannot be lowered further"
-_DENSE_LIMIT = 1500  # variables, for the eigenvector that leads off a saddle
+SADDLE_STEPS = (0.3, -0.3, 0.03, -0.03, 0.003, -0.003)
 
 
 def line_search(program: Program, x: Array, d: Array, f: float, slope: float) -> tuple[float, float]:
@@ -44,7 +43,7 @@ def descend(program: Program, run: Run, method: Newton) -> None:
     while True:
         program.linearize()
         g = program.gradient()
-        run.history.append(Iteration(f, math.sqrt(g.dot(g)), 0.0))
+        run.record(f, g, 0.0)
         if last:
             method.learn(last[0], g - last[1] if method.needs_gradients else None)
         solve = method.factor(program) if program.size else np.copy
@@ -94,12 +93,11 @@ def _second_opinion(
     slope = float(g.dot(d))
     if -slope > 100 * enough:
         length, cost = line_search(program, x, d, f, slope)
-        return d, length, cost, not length and -slope < 1e4 * enough  # round-off can hide that much
-    if newton.shift and program.size <= _DENSE_LIMIT:
-        curvatures, directions = np.linalg.eigh(program.rows.matrix.dense())
-        d = directions[:, 0]
-        for length in (0.3, -0.3, 0.03, -0.03) if curvatures[0] < 0 else ():
-            if (cost := program.cost(x + length * d)) < f - 1e3 * enough:
-                return d, length, cost, False
+        # Round-off can hide that much.
+        return d, length, cost, not length and -slope < max(1e4 * enough, program.noise(x))
+    if newton.shift and (downhill := program.rows.matrix.negative_direction()) is not None:
+        for length in SADDLE_STEPS:
+            if (cost := program.cost(x + length * downhill)) < f - 1e3 * enough:
+                return downhill, length, cost, False
         program.cost(x)
     return d, 0.0, f, True

@@ -12,11 +12,10 @@ import numpy as np
 
 from symgen_runtime.algebra import Array
 from symgen_runtime.optimize.curvature import Newton
-from symgen_runtime.optimize.descent import CONVERGED
+from symgen_runtime.optimize.descent import CONVERGED, SADDLE_STEPS
 from symgen_runtime.optimize.matrix import Solve
 from symgen_runtime.optimize.program import Program, Run
 from symgen_runtime.optimize.restoration import restore
-from symgen_runtime.result import Iteration
 
 RELAXATION = 1e-6  # gives an interior to a limit that the motion must touch, such as at its start
 _PROXIMAL = 1e8
@@ -82,7 +81,7 @@ class InteriorPoint:
         if not len(self.multipliers) and not self._restore():
             return None
         self._resume()
-        while not self._iterate(final_gap):
+        while not self._minimize(final_gap):
             self._restorations += 1
             if self._restorations > 5:
                 return run.end("failed", "no step makes progress; try another guess, or restarts")
@@ -103,7 +102,9 @@ class InteriorPoint:
         """Give slacks and multipliers to the rows that have none."""
         known, count = len(self.s), self.sides.count
         self.f, self.c = self.program.cost(self.run.x), self.sides.values()
-        self._floor = self._floor or 1e-6 * self.program.magnitude() or 1.0
+        if not self._floor:
+            noise, magnitude = self.program.noise(self.run.x), self.program.magnitude()
+            self._floor = 1e-6 * magnitude if magnitude > noise else 1.0
         fresh = self.c[known:count]
         if known and (worst := fresh.max(initial=0.0)) > 0:
             self.gap = min(max(self.gap, worst / 5), 0.1)
@@ -122,6 +123,48 @@ class InteriorPoint:
         r[: len(s)] += s
         return r
 
+    def _minimize(self, final_gap: float) -> bool:
+        """As `_iterate`, but a symmetric task may start on a saddle, which Newton's steps never leave."""
+        while self._iterate(final_gap):
+            if self.run.status != "converged" or not self._leave_saddle() or self.run.exhausted():
+                return True
+        return False
+
+    def _leave_saddle(self) -> bool:
+        """Step along negative curvature, if that lowers the barrier objective."""
+        program, run, count = self.program, self.run, self.sides.count
+        # The barrier can fall far without a step, and its old stiffness would then hide a saddle.
+        multipliers = self.multipliers.copy()
+        multipliers[:count] = np.minimum(multipliers[:count], 100 * self.mu / self.s)
+        if (multipliers != self.multipliers).any():
+            D = np.concatenate([multipliers[:count] / self.s, self.D[count:]])
+            program.hessian("exact", self.sides.spread(multipliers), self.sides.spread(D * self.sides.factor))
+        elif self.method.exact and not self.method.shift:
+            return False
+        if (d := program.rows.matrix.negative_direction()) is None:
+            return False
+        for length in SADDLE_STEPS:
+            f, c = program.cost(run.x + length * d), self.sides.values()
+            s, h = self.s + (self.c - c)[:count], (c - self.c)[count:]
+            change = f - self.f + self.multipliers[count:].dot(h) - self.mu * np.log(s / self.s).sum()
+            if change < -1e-7 * self.magnitude and abs(h).max(initial=0.0) < 1e-4:
+                if not run.exhausted():
+                    run.x, self.f, self.c, self.s = run.x + length * d, f, c, s
+                    self.gap = max(self.gap, 0.1)
+                    self._set_barrier()
+                    self.multipliers[:count] = self.mu / s
+                return True
+        program.cost(run.x)
+        return False
+
+    def _record_stationarity(self, solve: Solve) -> None:
+        """The iterate's multipliers lag behind it, so report the gradient at those that balance it."""
+        count, history = self.sides.count, self.run.history
+        multipliers = self._step(solve, 0 * self.c, self.multipliers[:count] * self.s).multipliers
+        multipliers[:count] = np.maximum(multipliers[:count], 0.0)
+        norm = float(np.linalg.norm(self.program.gradient(self.sides.spread(multipliers))))
+        history[-1] = history[-1]._replace(gradient_norm=min(norm, history[-1].gradient_norm))
+
     def _iterate(self, final_gap: float) -> bool:
         """Take steps until the run ends. False if no acceptable step exists."""
         program, run, method, sides, count = self.program, self.run, self.method, self.sides, self.sides.count
@@ -131,7 +174,7 @@ class InteriorPoint:
             multipliers = sides.spread(self.multipliers)
             g = program.gradient(multipliers)
             worst = max(self.c[:count].max(initial=0.0), abs(self.c[count:]).max(initial=0.0))
-            run.history.append(Iteration(self.f, math.sqrt(g.dot(g)), worst))
+            run.record(self.f, g, worst)
             if last is not None:
                 method.learn(last[0], g - last[1] if method.needs_gradients else None)
             self.D = np.full(len(self.c), _PROXIMAL * self.magnitude)
@@ -145,6 +188,7 @@ class InteriorPoint:
             while step.decrement <= 0.5 * self.gap * self.magnitude and infeasibility <= max(self.gap, 1e-8):
                 if self.gap <= final_gap:
                     if self._is_settled(step, r, multipliers, stiffness):
+                        self._record_stationarity(solve)
                         run.end("converged", CONVERGED)
                         return True
                     break
@@ -194,6 +238,10 @@ class InteriorPoint:
 
     def _is_settled(self, step: _Step, r: Array, multipliers: Array, stiffness: Array) -> bool:
         """A heavy shift or a poor estimate of the Hessian can make any point look stationary."""
+        # Equalities must also hold in their own units, since a fine spline gives them large scales.
+        count = self.sides.count
+        if (abs(r[count:]) > np.maximum(0.1 * self.gap * self.sides.factor[count:], 1e-13)).any():
+            return False
         if self.method.exact:
             return self.method.shift < 1e-2 or step.decrement <= 1e-3 * self.gap * self.magnitude
         solve = Newton(damping=0.0).factor(self.program, multipliers, stiffness)

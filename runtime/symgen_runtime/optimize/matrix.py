@@ -62,6 +62,22 @@ class BorderedBand:
 
         return solve
 
+    def negative_direction(self) -> Array | None:
+        """A unit vector of negative curvature, if there is one beyond round-off.
+
+        Inverse iteration, with a shift just large enough to factor, finds it without a dense matrix.
+        """
+        shift = 1e-14 * abs(self.entries).max(initial=0.0)
+        if not 0 < shift < np.inf or self.factor(shift):
+            return None
+        while not (solve := self.factor(4 * shift)):
+            shift *= 4
+        d = np.random.default_rng(0).normal(size=self.size)
+        for _ in range(40):
+            d = solve(d)
+            d /= np.linalg.norm(d)
+        return d
+
 
 def factor_dense(matrix: Array) -> Solve | None:
     L, info = lapack.dpotrf(matrix, 1)

@@ -1,5 +1,8 @@
 """A nonlinear program whose cost and constraints are rows of one vector function y(x)."""
 
+import logging
+import math
+import time
 from dataclasses import dataclass, field
 from typing import Protocol
 
@@ -8,6 +11,9 @@ import numpy as np
 from symgen_runtime.algebra import Array
 from symgen_runtime.optimize.matrix import BorderedBand
 from symgen_runtime.result import Iteration, Status
+
+log = logging.getLogger("symgen")
+REPORT_SECONDS = 2.0
 
 
 class Rows(Protocol):
@@ -56,6 +62,12 @@ class Program:
         """The last cost, had its terms not cancelled: what tolerances are relative to."""
         return float(abs((self._half_weight * self._y + self.slope) * self._y).sum())
 
+    def noise(self, x: Array) -> float:
+        """A change of the cost too small to tell from round-off. The program is left at x."""
+        nudged = self.cost(x + 1e-12 * (1 + abs(x)) * np.cos(np.arange(len(x)) ** 2.0))
+        change = abs(nudged - self.cost(x))
+        return change if math.isfinite(change) else 0.0
+
     def violation(self) -> Array:
         """By how much each constraint row last lay above or below its bounds, over its scale."""
         return (self.constraints - np.clip(self.constraints, self.lower, self.upper)) / self.scale
@@ -99,6 +111,14 @@ class Run:
     status: Status = "failed"
     message: str = ""
     cost: float = np.nan
+    reported: float = field(default_factory=time.monotonic)
+
+    def record(self, cost: float, gradient: Array, violation: float) -> None:
+        self.history.append(Iteration(cost, math.sqrt(gradient.dot(gradient)), float(violation)))
+        if (now := time.monotonic()) >= self.reported + REPORT_SECONDS:
+            self.reported = now
+            text = "iteration %d: cost %.7g, gradient norm %.1e, violation %.1e"
+            log.info(text, len(self.history) - 1, *self.history[-1])
 
     def end(self, status: Status, message: str) -> None:
         self.status, self.message = status, message

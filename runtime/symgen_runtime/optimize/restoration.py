@@ -6,7 +6,6 @@ import numpy as np
 
 from symgen_runtime.algebra import Array
 from symgen_runtime.optimize.program import Program, Run
-from symgen_runtime.result import Iteration
 
 FEASIBLE = 1e-7
 
@@ -40,7 +39,7 @@ def _least_violation(program: Program, run: Run, lower: Array, upper: Array) -> 
             return False
         program.linearize()
         g = program.gradient(weight * r, with_cost=False)
-        run.history.append(Iteration(cost, math.sqrt(g.dot(g)), worst))
+        run.record(cost, g, worst)
         # Gauss-Newton crawls where the violation cannot vanish, so curvature joins once it slows.
         matrix = program.hessian("none", weight * r if slow else 0.0, weight * ((r != 0) | (lower == upper)))
         size = math.sqrt(2 * value)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from symgen_runtime.algebra import Array
+from symgen_runtime.errors import InputError
 from symgen_runtime.guesses import minimum_jerk, posture_guesses, random_values, wander
 from symgen_runtime.result import Result
 from symgen_runtime.spline.basis import Basis
@@ -13,6 +14,7 @@ def first_guess(layout: Layout) -> Array:
     task, guess = layout.task, layout.task.guess
     numbers = np.array([bounds.guess for bounds in layout.ranges])
     if isinstance(guess, Result):
+        numbers = _earlier_numbers(layout, guess)
         durations = layout.durations(np.concatenate([np.empty(layout.size), numbers]))
         ends = np.cumsum([0, *durations]) / durations.sum() * guess.duration
         points = [
@@ -23,6 +25,18 @@ def first_guess(layout: Layout) -> Array:
         postures = posture_guesses(task)[:, layout.joints]
         points = [_between(spline, guess, *postures[k : k + 2]) for k, spline in enumerate(layout.bases)]
     return np.concatenate([*(p.ravel() for p in points), numbers])[layout.owners]
+
+
+def _earlier_numbers(layout: Layout, earlier: Result) -> Array:
+    """The free parameters and the durations of an earlier result, within this task's ranges."""
+    task = layout.task
+    if list(earlier.joint_names) != list(task.robot.joint_names):
+        theirs, ours = (", ".join(names) for names in (earlier.joint_names, task.robot.joint_names))
+        raise InputError(f"the guess moves {theirs}; give a result for {ours}", task.where)
+    stretch = earlier.duration / sum(duration.guess for duration in task.durations)
+    numbers = [earlier.parameters.get(name, bounds.guess) for name, bounds in task.free.items()]
+    numbers += [stretch * duration.guess for duration in task.durations]
+    return np.array([np.clip(x, bounds.lower, bounds.upper) for x, bounds in zip(numbers, layout.ranges)])
 
 
 def _between(spline: Basis, shape: str, start: Array, end: Array) -> Array:

@@ -12,6 +12,21 @@ from symgen_runtime.terms.joints import JointValues
 JUNCTION_REACH = 3  # the control points on each side that shape an end's acceleration
 
 
+def _check_joints(task: Task) -> None:
+    """Inverse dynamics gives every joint a torque, and a spline is a curve in flat coordinates."""
+    for joint in task.robot.model.joints:
+        if joint.nq != joint.nv:
+            cause, fix = f"a {joint.kind} joint", "replace it with revolute and prismatic joints"
+        elif not joint.actuated:
+            cause, fix = "passive", "actuate or lock it"
+        else:
+            continue
+        raise InputError(
+            f"spline methods cannot move {joint.name!r}, which is {cause}; {fix}, or use a shooting method",
+            task.settings.where or task.where,
+        )
+
+
 class Layout:
     """The full vector u holds every control point, then the free parameters, then the durations.
 
@@ -21,6 +36,7 @@ class Layout:
 
     def __init__(self, task: Task) -> None:
         self.task, self.model = task, task.robot.model
+        _check_joints(task)
         settings = task.settings
         self.joints = list(range(self.model.nv))
         self.bases = [

@@ -104,9 +104,10 @@ class Inspection:
 
     def margins(self, u: Array, enforced: bool) -> list[Margin]:
         transcription = self.transcription
-        scans = (
-            self._enforced if enforced else self._scans(transcription.groups(transcription.task.unenforced))
-        )
+        task = transcription.task
+        # A spline has no derivative above its degree to measure.
+        reported = [limit for limit in task.unenforced if limit.quantity.order <= task.settings.degree]
+        scans = self._enforced if enforced else self._scans(transcription.groups(reported))
         durations = transcription.layout.durations(u)
         found: dict[Group, list[tuple[Array, np.ndarray, Array]]] = {}
         for scan in scans:

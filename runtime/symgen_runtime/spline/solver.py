@@ -44,10 +44,8 @@ class SplineSolver:
         try:
             if self._try_without or not self._constrained:
                 self._without_constraints(run, make())
-            if self._constrained and not (
-                run.status == "converged" and self._worst(run).margin >= -TOLERANCE
-            ):
-                run = Run(x, run.limit, run.tolerance)
+            if self._constrained and (run.status == "failed" or self._worst(run).margin < -TOLERANCE):
+                run = Run(x, run.limit, run.tolerance, reported=run.reported)
                 self._pieces = 1
                 self._with_constraints(run, make())
         except KeyboardInterrupt:
@@ -65,7 +63,7 @@ class SplineSolver:
         error = abs(coarse.cost(run.x) - (cost := fine.cost(run.x)))
         if error <= QUADRATURE_TOLERANCE * max(
             abs(cost), 1e-3 * fine.magnitude(), 1e-12 * abs(run.history[0].cost)
-        ):
+        ) or error <= fine.noise(run.x):
             return True
         if self._pieces >= _MOST_PIECES:
             run.end(

@@ -78,7 +78,8 @@ class Transcription:
             if term.quantity.order > (degree := self.task.settings.degree):
                 fix = f"set solver.degree to {term.quantity.order} or more"
                 raise InputError(
-                    f"a spline of degree {degree} is too rough for {term.label}; {fix}", term.where
+                    f"a spline of degree {degree} is too rough for {term.label}; {fix}",
+                    term.where or self.task.settings.where,
                 )
         layout, groups = self.layout, []
         for span, members in by_span.items():
