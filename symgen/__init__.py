@@ -5,6 +5,7 @@ from symgen.equations import equations
 from symgen_runtime.errors import BuildError, InputError, SymgenError, SymgenWarning
 from symgen_runtime.result import Motion, Result
 from symgen_runtime.robot import Robot
+from symgen_runtime.system import System
 from symgen_runtime.task import Task
 
 __version__ = "0.1.0"
@@ -16,6 +17,7 @@ __all__ = [
     "Robot",
     "SymgenError",
     "SymgenWarning",
+    "System",
     "Task",
     "equations",
     "load",

@@ -4,27 +4,24 @@ import os
 from collections.abc import Mapping
 from typing import Any
 
-from symgen.backends import make_backend
+from symgen.backends import make_plant
 from symgen.readers.document import from_python, read_yaml
-from symgen.readers.robot import read_robot, robot_from_entry
+from symgen.readers.robot import plant_from_entry, read_plant
 from symgen_runtime.result import Result
-from symgen_runtime.robot import Robot
 from symgen_runtime.task import Task
 
 Source = str | os.PathLike[str] | Mapping[str, Any]
 
 
-def load(source: Source, backend: str = "generated", friction: bool = True) -> Robot:
-    """A robot from a file, or from a dict with a robot file's keys.
+def load(source: Source, backend: str = "generated", friction: bool = True) -> Any:
+    """A Robot or a System, from a file or from a dict with a file's keys.
 
     The "generated" backend compiles each kernel when it is first needed; "recursive" needs no
     compiler. `friction=False` leaves out joint damping and dry friction.
     """
     if isinstance(source, Mapping):
-        model = robot_from_entry(from_python(source, "robot"), friction)
-    else:
-        model = read_robot(source, friction)
-    return Robot(model, make_backend(backend, model))
+        return make_plant(plant_from_entry(from_python(source, "robot"), friction), backend)
+    return make_plant(read_plant(source, friction), backend)
 
 
 def load_task(source: Source, backend: str = "generated") -> Task:

@@ -3,8 +3,16 @@
 from symgen_runtime.backend import Backend
 from symgen_runtime.errors import unknown
 from symgen_runtime.model import Model
+from symgen_runtime.robot import Robot
+from symgen_runtime.system import System, SystemModel
 
 BACKENDS = ("generated", "recursive")
+
+
+def make_plant(model: Model | SystemModel, backend: str) -> Robot | System:
+    if isinstance(model, SystemModel):
+        return System(model, make_backend(backend, None))
+    return Robot(model, make_backend(backend, model))
 
 
 def make_backend(name: str, model: Model | None) -> Backend:

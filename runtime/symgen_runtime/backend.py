@@ -67,12 +67,30 @@ class StageKernel:
     jacobian: call(z, data, constants) -> the entries of J = dy/dz at (rows, columns)
     hessian:  call(z, data, constants, mu, D) -> the entries of the Hessian of mu . y plus
               J' diag(D) J at (rows, columns), which lie on or below the diagonal
+
+    One more argument is an array to write the result to.
     """
 
     call: Callable[..., Array]
     rows: Indices
     columns: Indices
     pointer: Any = None  # the compiled kernel, for C code to call
+
+    @property
+    def pattern(self) -> tuple[Indices, Indices]:
+        return self.rows, self.columns
+
+    def dense(self, entries: Array, shape: tuple[int, ...], symmetric: bool = False) -> Array:
+        return dense(entries, self.pattern, shape, symmetric)
+
+
+def dense(entries: Array, pattern: tuple[Any, ...], shape: tuple[int, ...], symmetric: bool = False) -> Array:
+    """A batch of matrices from their entries at (rows, columns)."""
+    matrices = np.zeros((len(entries), *shape))
+    matrices[:, pattern[0], pattern[1]] = entries
+    if symmetric:
+        matrices[:, pattern[1], pattern[0]] = entries
+    return matrices
 
 
 class Backend(Protocol):

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from symgen_runtime.algebra import Array
+from symgen_runtime.model import Model
 from symgen_runtime.result import Motion
 from symgen_runtime.task import Task
 from symgen_runtime.terms.joints import JointValues
@@ -25,7 +26,7 @@ def minimum_jerk(start: ArrayLike, goal: ArrayLike, duration: float, times: Arra
 
 def posture_guesses(task: Task) -> Array:
     """A position for the start and for each phase's end. A free joint takes its neighbours', or its home."""
-    model = task.robot.model
+    model = task.plant.model
     postures = np.array([task.start.q, *(phase.goal.q for phase in task.phases)])
     for cost in task.costs:
         values = cost.quantity
@@ -36,7 +37,9 @@ def posture_guesses(task: Task) -> Array:
         ):
             row, columns = postures[int(cost.span.start)], list(values.indices)
             row[columns] = np.where(np.isnan(row[columns]), values.constants, row[columns])
-    home = np.clip([joint.home for joint in model.joints], *joint_bounds(model, "position"))
+    home = np.zeros(postures.shape[1])
+    if isinstance(model, Model):
+        home = np.clip([joint.home for joint in model.joints], *joint_bounds(model, "position"))
     steps = np.arange(len(postures))
     for column, rest in zip(postures.T, home):
         known = np.isfinite(column)
@@ -44,9 +47,9 @@ def posture_guesses(task: Task) -> Array:
     return postures
 
 
-def smooth_noise(count: int, size: int, random: np.random.Generator) -> Array:
+def smooth_noise(count: int, size: int, random: np.random.Generator, most: int = 5) -> Array:
     """A few random sine waves over `count` samples, of order 1 and zero at both ends."""
-    waves = np.arange(1, random.integers(2, 7))
+    waves = np.arange(1, random.integers(2, most + 2))
     amplitudes = random.normal(size=(len(waves), size)) / np.sqrt(len(waves))
     return np.sin(np.pi * np.linspace(0, 1, count)[:, None] * waves) @ amplitudes
 

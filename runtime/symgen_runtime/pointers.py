@@ -4,8 +4,6 @@ from typing import Any
 
 import numpy as np
 
-from symgen_runtime.backend import StageKernel
-
 
 class Pointers:
     """Keeps alive every array that it makes a pointer to. A contiguous array is shared, not copied."""
@@ -23,10 +21,10 @@ class Pointers:
     def ints(self, array: np.ndarray) -> Any:
         return self._to("int[]", np.ascontiguousarray(array, np.int32))
 
-    def sparse(self, kernel: StageKernel) -> dict[str, Any]:
+    def sparse(self, pattern: tuple[Any, ...], kernel: Any = None) -> dict[str, Any]:
         """The fields of a symgen_sparse."""
-        pattern = {"rows": self.ints(kernel.rows), "columns": self.ints(kernel.columns)}
-        return {"kernel": kernel.pointer, "count": len(kernel.rows), **pattern}
+        fields = {"count": len(pattern[0]), "rows": self.ints(pattern[0]), "columns": self.ints(pattern[1])}
+        return fields | ({"kernel": kernel} if kernel else {})
 
 
 def aligned(size: int) -> np.ndarray:

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Literal, NamedTuple, Protocol
+from typing import Any, Literal, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -51,12 +51,21 @@ class Motion:
     tau: Array
 
 
+@dataclass(frozen=True)
+class SystemMotion:
+    """Samples of a system's states and controls."""
+
+    t: Array
+    x: Array
+    u: Array
+
+
 class Trajectory(Protocol):
     @property
     def duration(self) -> float: ...
 
-    def sample(self, times: Array) -> Motion:
-        """At a flat array of times within the duration."""
+    def sample(self, times: Array) -> Any:
+        """At a flat array of times within the duration: a Motion, or a SystemMotion."""
 
     def outline(self) -> Array:
         """Cheap numbers that are close for two motions of one task if the motions are."""
@@ -90,12 +99,28 @@ class Result:
     def duration(self) -> float:
         return self.trajectory.duration
 
+    @property
+    def x(self) -> Array | None:
+        """A shooting method's steps + 1 states."""
+        return getattr(self.trajectory, "x", None)
+
+    @property
+    def u(self) -> Array | None:
+        """A shooting method's controls, one for each step."""
+        return getattr(self.trajectory, "u", None)
+
+    @property
+    def gains(self) -> Array | None:
+        """A shooting method's feedback: from the state y, step k applies u[k] + gains[k] @ (y - x[k])."""
+        return getattr(self.trajectory, "gains", None)
+
     @cached_property
     def margins(self) -> list[Margin]:
         """For each constraint, and each of the robot's limits that the task left out; tightest first."""
         return sorted(self.measure(), key=lambda margin: margin.margin)
 
-    def sample(self, times: ArrayLike) -> Motion:
+    def sample(self, times: ArrayLike) -> Any:
+        """A robot's Motion, or a system's SystemMotion."""
         try:
             t = np.array(times, float)
         except (TypeError, ValueError):

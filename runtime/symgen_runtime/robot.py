@@ -1,8 +1,6 @@
 """The robot object that users call."""
 
-import math
 from collections.abc import Callable, Mapping
-from types import MappingProxyType
 from typing import Any
 
 import numpy as np
@@ -10,9 +8,10 @@ from numpy.typing import ArrayLike
 
 from symgen_runtime.algebra import Array
 from symgen_runtime.backend import Backend
-from symgen_runtime.errors import InputError, unknown
+from symgen_runtime.errors import InputError
 from symgen_runtime.inertia_check import require_inertia
 from symgen_runtime.model import Model
+from symgen_runtime.parameters import Parametric
 from symgen_runtime.signatures import real_array
 
 Wrenches = Mapping[str, ArrayLike] | None
@@ -34,7 +33,7 @@ class _Kernels(dict[Any, Callable[..., Any]]):
         return self.setdefault(key, self.backend.kernel(name, tuple(frames)))
 
 
-class Robot:
+class Robot(Parametric):
     """A robot's kinematics and dynamics.
 
     Every kernel takes array-likes with any leading batch axes, which broadcast. `out` is an array,
@@ -43,9 +42,9 @@ class Robot:
     """
 
     def __init__(self, model: Model, backend: Backend) -> None:
+        super().__init__(model.parameter_names, model.parameter_values)
         self.model, self.backend = model, backend
         self._kernels = _Kernels(model, backend, lambda: self._values.tolist())
-        self._values = np.array(model.parameter_values, float)
 
     def __repr__(self) -> str:
         return f"<Robot {self.name!r}: {len(self.joint_names)} joints>"
@@ -72,21 +71,6 @@ class Robot:
     @property
     def nv(self) -> int:
         return self.model.nv
-
-    @property
-    def parameters(self) -> Mapping[str, float]:
-        return MappingProxyType(dict(zip(self.model.parameter_names, self._values.tolist())))
-
-    def set_parameters(self, values: Mapping[str, float] | None = None, /, **named: float) -> None:
-        """Change parameters. Nothing is rebuilt, and calls already running keep the old values."""
-        self._values = changed_parameters(self.parameters, {**(values or {}), **named})
-
-    def with_parameters(self, values: Mapping[str, float]) -> "Robot":
-        """A robot with its own parameter values, which shares this one's compiled code."""
-        other = object.__new__(type(self))
-        vars(other).update(vars(self))
-        other.set_parameters(values)
-        return other
 
     def inverse_dynamics(
         self, q: ArrayLike, v: ArrayLike, a: ArrayLike, *, wrenches: Wrenches = None, out: Any = None
@@ -184,12 +168,3 @@ class Robot:
         except ValueError:
             raise InputError("the batch axes of the wrenches do not broadcast together") from None
         return self._kernels[(name, *wrenches)](*inputs, stacked, self._values, out)
-
-
-def changed_parameters(current: Mapping[str, float], changes: Mapping[str, Any]) -> Array:
-    for name, value in changes.items():
-        if name not in current:
-            raise unknown("parameter", name, current)
-        if not isinstance(value, int | float | np.integer | np.floating) or not math.isfinite(value):
-            raise InputError(f"parameter {name!r} must be a finite number, not {value!r}")
-    return np.array(list({**current, **changes}.values()), float)

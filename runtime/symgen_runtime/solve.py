@@ -10,10 +10,11 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from symgen_runtime.algebra import Array
 from symgen_runtime.errors import InputError, unknown
 from symgen_runtime.result import INTERRUPTED, Result
-from symgen_runtime.spline.solver import SplineSolver
-from symgen_runtime.task import MAX_RESTARTS, SPLINE_METHODS, Task
+from symgen_runtime.robot import Robot
+from symgen_runtime.task import MAX_RESTARTS, METHODS, SHOOTING_METHODS, SPLINE_METHODS, Task
 
 log = logging.getLogger("symgen")
 
@@ -27,30 +28,52 @@ class Solver(Protocol):
     def result(self, outcome: Any, method: str) -> Result: ...
 
 
+def family_of(task: Task, method: str = "auto") -> str:
+    """Splines, unless the method or the settings say otherwise, or inverse dynamics cannot give the controls."""
+    if method != "auto":
+        return "spline" if method in SPLINE_METHODS else "shooting"
+    plant = task.plant
+    is_actuated = isinstance(plant, Robot) and len(plant.model.actuated) == plant.nq
+    return task.settings.family or ("spline" if is_actuated else "shooting")
+
+
 def methods_for(task: Task) -> tuple[str, ...]:
     """The methods of the task's own family."""
-    return (*SPLINE_METHODS[::-1], "auto")
+    return (*(SPLINE_METHODS[::-1] if family_of(task) == "spline" else SHOOTING_METHODS), "auto")
+
+
+def _new_solver(task: Task, kind: str, parameters: Array) -> Solver:
+    if kind == "spline":
+        from symgen_runtime.spline.solver import SplineSolver
+
+        return SplineSolver(task, parameters)
+    from symgen_runtime.shooting.solver import ShootingSolver
+
+    return ShootingSolver(task, parameters, second_order=kind == "second order")
 
 
 @contextlib.contextmanager
 def _borrowed(task: Task, method: str) -> Iterator[Solver]:
     parameters = tuple(task.parameter_values().values())
-    if parameters not in task.prepared:
+    kind = family_of(task, method)
+    if kind == "shooting" and method in ("ddp", "auto"):
+        kind = "second order"
+    if any(key[1] != parameters for key in list(task.prepared)):
         task.prepared.clear()
-    idle = task.prepared.setdefault(parameters, [])
+    idle = task.prepared.setdefault((kind, parameters), [])
     with np.errstate(all="ignore"):
         try:
             solver = idle.pop()
         except IndexError:
-            solver = SplineSolver(task, np.array(parameters, float))
+            solver = _new_solver(task, kind, np.array(parameters, float))
         yield solver
     idle.append(solver)
 
 
 def solve_task(task: Task, method: str | None = None, restarts: int | None = None) -> Result:
     method = task.settings.method if method is None else method
-    if method not in ("auto", *SPLINE_METHODS):
-        raise unknown("method", method, ("auto", *SPLINE_METHODS))
+    if method not in METHODS:
+        raise unknown("method", method, METHODS)
     restarts = task.settings.restarts if restarts is None else restarts
     if not isinstance(restarts, Integral) or not 1 <= restarts <= MAX_RESTARTS:
         raise InputError(f"restarts must be a whole number from 1 to {MAX_RESTARTS}, not {restarts!r}")

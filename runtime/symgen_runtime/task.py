@@ -4,19 +4,23 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from symgen_runtime.algebra import Array
-from symgen_runtime.errors import Location
+from symgen_runtime.errors import InputError, Location
 from symgen_runtime.result import Result
 from symgen_runtime.robot import Robot
+from symgen_runtime.system import System
 from symgen_runtime.terms.base import Constraint, Cost
 from symgen_runtime.terms.unknowns import Range
 
 SPLINE_METHODS = ("newton", "gauss_newton", "bfgs", "steepest_descent")
+SHOOTING_METHODS = ("slq", "ilqr", "ddp")
+METHODS = ("auto", *SPLINE_METHODS, *SHOOTING_METHODS)
+INTEGRATORS = ("rk4", "euler", "semi_implicit_euler")
 MAX_RESTARTS = 100_000
 
 
 @dataclass(frozen=True, eq=False)
 class Waypoint:
-    """Hard conditions on the joints at one instant. NaN leaves an entry free."""
+    """Hard conditions on the joints at one instant. NaN leaves an entry free. A system's states are q."""
 
     q: Array
     v: Array
@@ -29,11 +33,23 @@ class Phase:
     duration: Range
     goal: Waypoint
     control_points: int | None = None
+    steps: int | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Samples:
+    """A guess of states and controls. Each one's rows are spread evenly over the motion."""
+
+    x: Array | None = None
+    u: Array | None = None
 
 
 @dataclass(frozen=True)
 class Settings:
     method: str = "auto"
+    family: str | None = None  # "spline" or "shooting", where the settings imply one
+    steps: int | None = None
+    integrator: str = "rk4"
     degree: int = 5
     control_points: int = 20
     position_limits: str = "exact"  # or "control_points": simpler, and a little conservative
@@ -43,12 +59,15 @@ class Settings:
     seed: int = 0
     where: Location | None = None
 
+    def step_count(self, duration: float) -> int:
+        return self.steps or min(max(round(duration / 0.02), 100), 1000)
+
 
 @dataclass(frozen=True, eq=False)
 class Task:
     """Made by `symgen.load_task`. A motion is a sequence of phases, and usually there is one."""
 
-    robot: Robot
+    plant: Robot | System
     start: Waypoint
     phases: tuple[Phase, ...]
     costs: tuple[Cost, ...]
@@ -57,16 +76,27 @@ class Task:
     free: dict[str, Range] = field(default_factory=dict)
     parameters: dict[str, float] = field(default_factory=dict)  # in place of the robot's values
     periodic: tuple[bool, ...] | None = None  # for each joint, whether its position repeats too
-    guess: str | Result = "line"
+    guess: str | Result | Samples = "line"
     settings: Settings = Settings()
     where: Location | None = None
     prepared: dict[Any, list[Any]] = field(default_factory=dict, init=False)  # idle solver workspaces
 
     def __repr__(self) -> str:
-        return f"<Task for {self.robot.name!r}: minimize {', '.join(cost.label for cost in self.costs)}>"
+        return f"<Task for {self.plant.name!r}: minimize {', '.join(cost.label for cost in self.costs)}>"
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"prepared": {}}
+
+    @property
+    def robot(self) -> Robot:
+        if not isinstance(self.plant, Robot):
+            raise InputError("spline methods need a robot; solve a system with slq, ilqr or ddp", self.where)
+        return self.plant
+
+    @property
+    def names(self) -> list[str]:
+        """The robot's joints, or the system's states."""
+        return list(self.plant.joint_names if isinstance(self.plant, Robot) else self.plant.state_names)
 
     @property
     def durations(self) -> list[Range]:
@@ -74,4 +104,4 @@ class Task:
 
     def parameter_values(self) -> dict[str, float]:
         guesses = {name: bounds.guess for name, bounds in self.free.items()}
-        return {**self.robot.parameters, **self.parameters, **guesses}
+        return {**self.plant.parameters, **self.parameters, **guesses}

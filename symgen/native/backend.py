@@ -32,6 +32,7 @@ class Core:
         module, self._bridge = (_import(name, entry) for name in ("symgen_core", "symgen_bridge"))
         self.ffi, self.lib = module.ffi, module.lib
         self._kernels: dict[str, StageKernel] = {}
+        self._loops: dict[tuple[int, int], Any] = {}
         self._tables: list[Any] = []
 
     def open(self, entry: Entry, ctype: str) -> Any:
@@ -39,6 +40,19 @@ class Core:
         if not pointer:
             raise _unloadable(self.ffi.string(self.lib.dlerror()).decode(errors="replace"))
         return self.ffi.cast(ctype, pointer)
+
+    def shooting_loops(self, nx: int, nu: int) -> Any:
+        """The sweeps are compiled for their sizes, so that their small products unroll."""
+
+        def generate() -> Recipe:
+            from symgen.native.recipes import shooting_recipe
+
+            return shooting_recipe(self.toolchain, nx, nu)
+
+        if (nx, nu) not in self._loops:
+            (entry,) = obtain(self.toolchain, [Job("shooting", repr((nx, nu)), generate)])
+            self._loops[nx, nu] = self.open(entry, "symgen_shooting_loops *")
+        return self._loops[nx, nu]
 
     def kernel(self, entry: Entry) -> StageKernel:
         if entry.folder.name not in self._kernels:

@@ -2,9 +2,10 @@
 
 from dataclasses import asdict
 
-from symgen.codegen.core import core_sources, kernel_header
+from symgen.codegen.core import core_headers, core_sources, kernel_header
 from symgen.codegen.emit import emit
 from symgen.codegen.kernels import Function
+from symgen.codegen.render import render
 from symgen.native.builder import Recipe
 from symgen.native.cache import TABLE
 from symgen.native.toolchain import Toolchain
@@ -14,6 +15,11 @@ def core_recipe(toolchain: Toolchain) -> Recipe:
     includes, files = toolchain.python_includes(), core_sources(toolchain.lanes)
     flags = ["-O2", f"-DLANES={toolchain.lanes}", *includes]
     return Recipe(dict(files), [[*flags, name] for name in files if name.endswith(".c")])
+
+
+def shooting_recipe(toolchain: Toolchain, nx: int, nu: int) -> Recipe:
+    files = core_headers(toolchain.lanes) | {"shooting.c": render("shooting.c", nx=nx, nu=nu)}
+    return Recipe(dict(files), [["-O3", f"-DLANES={toolchain.lanes}", "shooting.c"]])
 
 
 def kernel_recipe(toolchain: Toolchain, function: Function, scalar: bool) -> Recipe:

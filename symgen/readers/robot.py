@@ -1,22 +1,27 @@
 """Reads a robot file or a URDF into a model."""
 
-import keyword
 import os
-import unicodedata
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
+from typing import TypeVar
 
 from symgen.readers import coupling, review
 from symgen.readers.dh import read_dh
 from symgen.readers.document import Entry, check_format, parse_yaml
 from symgen.readers.draft import Draft, unsupported, unsupported_loop
 from symgen.readers.links import PLACED_JOINT_KEYS, Fields, read_frames, read_joint, read_links, read_triple
+from symgen.readers.names import read_parameters
 from symgen.readers.screws import read_screws
+from symgen.readers.system import is_system, system_from_entry
 from symgen.readers.text import read_text
 from symgen.readers.urdf import read_urdf
 from symgen.readers.xml_tree import parse_xml
 from symgen_runtime.errors import unknown
 from symgen_runtime.model import Model
+from symgen_runtime.system import SystemModel
+
+T = TypeVar("T")
 
 _SOURCES = ("urdf", "dh", "screws")
 _KEYS = ("format", "name", "gravity", "parameters", "links", *_SOURCES, "home_pose", "frames")
@@ -25,16 +30,31 @@ _CHANGES = ("joints", "lock", "friction", "base")
 
 def read_robot(path: str | os.PathLike[str], friction: bool = True) -> Model:
     """`friction=False` leaves out joint damping and dry friction."""
+    return _read_file(path, friction, robot_from_entry)
+
+
+def read_plant(path: str | os.PathLike[str], friction: bool = True) -> Model | SystemModel:
+    """A robot file of any kind, or a system file."""
+    return _read_file(path, friction, plant_from_entry)
+
+
+def _read_file(
+    path: str | os.PathLike[str], friction: bool, from_entry: Callable[[Entry, bool], T]
+) -> Model | T:
     file, text = os.fspath(path), read_text(path)
     if Path(file).suffix.lower() in (".urdf", ".xacro", ".xml") or text.lstrip().startswith("<"):
         return _finish(_read_xml(text, file), {}, friction)
-    return robot_from_entry(parse_yaml(text, file), friction)
+    return from_entry(parse_yaml(text, file), friction)
+
+
+def plant_from_entry(entry: Entry, friction: bool = True) -> Model | SystemModel:
+    return system_from_entry(entry) if is_system(entry) else robot_from_entry(entry, friction)
 
 
 def robot_from_entry(entry: Entry, friction: bool = True) -> Model:
     """The robot that a YAML document, or the same data in Python, describes."""
     fields = _read_fields(entry)
-    parameters = _read_parameters(fields["parameters"]) if "parameters" in fields else {}
+    parameters = read_parameters(fields["parameters"]) if "parameters" in fields else {}
     draft = _read_tree(entry, fields, parameters)
     if "name" in fields:
         draft.name = fields["name"].text()
@@ -75,15 +95,6 @@ def _read_fields(entry: Entry) -> Fields:
     if "home_pose" in fields and "screws" not in fields:
         raise fields["home_pose"].error("'home_pose' goes with 'screws'; use 'frames' to name a tool")
     return fields
-
-
-def _read_parameters(entry: Entry) -> dict[str, float]:
-    for name, item in entry.mapping().items():
-        # Python's parser normalises the names in formulas, so others could never be referred to.
-        spelt = name.isidentifier() and unicodedata.is_normalized("NFKC", name)
-        if not spelt or keyword.iskeyword(name) or name.lower() in ("inf", "infinity", "nan") or name == "pi":
-            raise item.error(f"{name!r} cannot be a name in formulas; choose one such as link_mass")
-    return {name: item.number() for name, item in entry.mapping().items()}
 
 
 def _read_tree(entry: Entry, fields: Fields, parameters: dict[str, float]) -> Draft:

@@ -11,9 +11,10 @@ from symgen.readers.task_values import per_name
 from symgen_runtime.algebra import Array
 from symgen_runtime.errors import unknown
 from symgen_runtime.model import Model
+from symgen_runtime.system import SystemModel
 from symgen_runtime.terms.base import Cost, Span
 from symgen_runtime.terms.expression import Expression
-from symgen_runtime.terms.joints import JointValues
+from symgen_runtime.terms.joints import JointValues, variable_names
 from symgen_runtime.terms.point import variable_orders
 from symgen_runtime.terms.unknowns import PhaseDuration
 
@@ -22,27 +23,36 @@ from symgen_runtime.terms.unknowns import PhaseDuration
 class Scope:
     """What a term is read against: the robot, and the part of the motion that the term is written in."""
 
-    model: Model
+    model: Model | SystemModel
     span: Span
+
+    def robot(self, entry: Entry) -> Model:
+        if isinstance(self.model, SystemModel):
+            raise entry.error(
+                f"{entry.label} is about a robot's joints or frames; for a system, write a formula"
+            )
+        return self.model
 
     @property
     def end(self) -> Span:
         return Span(self.span.end, self.span.end)
 
     def expression(self, entry: Entry) -> Expression:
-        orders = variable_orders(self.model)
+        orders = self.model.orders if isinstance(self.model, SystemModel) else variable_orders(self.model)
         return Expression.of(entry.formula(orders), orders)
 
 
-def joint_weights(entry: Entry, scope: Scope, motors: bool) -> tuple[list[int], Array]:
+def joint_weights(entry: Entry, model: Model | SystemModel, variable: str) -> tuple[list[int], Array]:
     """The joints that a term covers and their weights. A map leaves the other joints' at 1."""
-    model = scope.model
-    joints = list(model.actuated if motors else range(model.nv))
-    return joints, per_name(entry, model.velocity_names, 1.0, 0.0, joints)[joints]
+    names = variable_names(model, variable)
+    joints = list(
+        model.actuated if variable.startswith("tau") and isinstance(model, Model) else range(len(names))
+    )
+    return joints, per_name(entry, names, 1.0, 0.0, joints)[joints]
 
 
 def _squares(variable: str, label: str, entry: Entry, scope: Scope) -> Iterator[Cost]:
-    joints, weights = joint_weights(entry, scope, motors=variable.startswith("tau"))
+    joints, weights = joint_weights(entry, scope.model if variable == "tau" else scope.robot(entry), variable)
     yield Cost(label, JointValues.of(scope.model, variable, joints), scope.span, weights, where=entry.where)
 
 
@@ -52,7 +62,7 @@ def _time(label: str, entry: Entry, scope: Scope) -> Iterator[Cost]:
 
 
 def _final_state(label: str, entry: Entry, scope: Scope) -> Iterator[Cost]:
-    model, fields = scope.model, entry.fields(("q", "v", "q_weight", "v_weight"))
+    model, fields = scope.robot(entry), entry.fields(("q", "v", "q_weight", "v_weight"))
     if not fields:
         raise entry.error("final_state needs a target; give q, v or both")
     for variable, names in ("q", model.position_names), ("v", model.velocity_names):

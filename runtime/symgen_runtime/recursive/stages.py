@@ -38,9 +38,10 @@ def build_stage_kernel(trees: Trees | None, stage: Stage, order: Order) -> Stage
         return (gauss_newton + np.broadcast_to(H, (n, n, count)).T)[:, rows, columns]
 
     def call(z: Array, data: Array, constants: Array, *weights: Array) -> Array:
+        weights, out = weights[: 2 * (depth == 2)], weights[2 * (depth == 2) :]
         z, data, constants = (np.asarray(x, float) for x in (z, data, constants))
         data, *per_row = (np.broadcast_to(x, (len(z), np.shape(x)[-1])) for x in (data, *weights))
-        result = np.empty((len(z), len(rows) if depth else m))
+        result = out[0] if out else np.empty((len(z), len(rows) if depth else m))
         with np.errstate(all="ignore"):
             for part in chunks(len(z) if result.size else 0, floats_each):
                 result[part] = evaluate(z[part], data[part], constants, *(x[part] for x in per_row))

@@ -4,6 +4,8 @@ import numpy as np
 
 from symgen_runtime.algebra import Array
 from symgen_runtime.errors import InputError
+from symgen_runtime.task import Samples
+from symgen_runtime.errors import InputError
 from symgen_runtime.guesses import minimum_jerk, posture_guesses, random_values, wander
 from symgen_runtime.result import Result
 from symgen_runtime.spline.basis import Basis
@@ -13,6 +15,8 @@ from symgen_runtime.spline.layout import Layout
 def first_guess(layout: Layout) -> Array:
     task, guess = layout.task, layout.task.guess
     numbers = np.array([bounds.guess for bounds in layout.ranges])
+    if isinstance(guess, Samples):
+        raise InputError("a guess of states and controls is for shooting methods; use one, or `guess: line`", task.where)
     if isinstance(guess, Result):
         numbers = _earlier_numbers(layout, guess)
         durations = layout.durations(np.concatenate([np.empty(layout.size), numbers]))

@@ -45,8 +45,8 @@ class NativeSplineRows(SplineRows):
         nodes = np.minimum(starts[:-1, None] + np.arange(lanes), starts[1:, None] - 1)
         return {
             "value": value.pointer,
-            "jacobian": self._pointers.sparse(jacobian),
-            "hessian": self._pointers.sparse(hessian),
+            "jacobian": self._pointers.sparse(jacobian.pattern, jacobian.pointer),
+            "hessian": self._pointers.sparse(hessian.pattern, hessian.pointer),
             "tiles": len(nodes),
             "channels": channels,
             "window": window,

@@ -6,8 +6,16 @@ import numpy as np
 
 from symgen_runtime.algebra import Array, Vector
 from symgen_runtime.model import Model
+from symgen_runtime.system import SystemModel
 from symgen_runtime.terms.base import Quantity
 from symgen_runtime.terms.point import ORDERS, Point
+
+
+def variable_names(model: Model | SystemModel, variable: str) -> tuple[str, ...]:
+    """A system's states stand for q and its controls for tau."""
+    if isinstance(model, SystemModel):
+        return {"q": model.states, "tau": model.controls}.get(variable, ())
+    return model.position_names if variable == "q" else model.velocity_names
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,9 +29,11 @@ class JointValues(Quantity):
     has_target: bool = False
 
     @classmethod
-    def of(cls, model: Model, variable: str, indices: object, target: Array | None = None) -> "JointValues":
+    def of(
+        cls, model: Model | SystemModel, variable: str, indices: object, target: Array | None = None
+    ) -> "JointValues":
         chosen = tuple(np.array(indices, int).tolist())
-        names = model.position_names if variable == "q" else model.velocity_names
+        names = variable_names(model, variable)
         return cls(variable, chosen, tuple(names[i] for i in chosen), target, target is not None)
 
     @property

@@ -4,10 +4,12 @@ import numpy as np
 
 from symgen_runtime.algebra import Array
 from symgen_runtime.model import Model
+from symgen_runtime.system import SystemModel
 from symgen_runtime.terms.base import Constraint, Span, limit_scale
 from symgen_runtime.terms.joints import JointValues
 
 VARIABLES = {"position": "q", "velocity": "v", "acceleration": "a", "jerk": "jerk", "effort": "tau"}
+_OF_SYSTEMS = {"state": "q", "control": "tau"}
 
 
 def joint_bounds(model: Model, kind: str) -> tuple[Array, Array]:
@@ -32,10 +34,16 @@ def joint_bounds(model: Model, kind: str) -> tuple[Array, Array]:
     return lower, upper
 
 
-def joint_limit(model: Model, kind: str, lower: Array, upper: Array, span: Span) -> Constraint | None:
+def joint_limit(
+    model: Model | SystemModel, kind: str, lower: Array, upper: Array, span: Span
+) -> Constraint | None:
     """None if no joint is bounded."""
     bounded = np.flatnonzero(np.isfinite(lower) | np.isfinite(upper))
     if not len(bounded):
         return None
-    lower, upper, quantity = lower[bounded], upper[bounded], JointValues.of(model, VARIABLES[kind], bounded)
+    lower, upper, quantity = (
+        lower[bounded],
+        upper[bounded],
+        JointValues.of(model, (VARIABLES | _OF_SYSTEMS)[kind], bounded),
+    )
     return Constraint(kind, quantity, span, lower, upper, limit_scale(lower, upper))

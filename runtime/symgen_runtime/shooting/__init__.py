@@ -1,0 +1,1 @@
+"""The shooting methods: controls at steps, and states by integration."""

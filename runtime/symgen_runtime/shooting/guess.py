@@ -1,0 +1,98 @@
+"""Where a shooting solve starts. The states need not follow from the controls."""
+
+import numpy as np
+
+from symgen_runtime.algebra import Array
+from symgen_runtime.guesses import minimum_jerk, posture_guesses, random_values, smooth_noise, wander
+from symgen_runtime.result import Motion, Result, SystemMotion
+from symgen_runtime.robot import Robot
+from symgen_runtime.shooting.problem import ShootingProblem
+from symgen_runtime.task import Samples
+
+
+def first_guess(problem: ShootingProblem) -> tuple[Array, bool]:
+    """Z, and whether its states are only placeholders for a rollout of its controls."""
+    task, space, grid, guess = problem.task, problem.space, problem.grid, problem.task.guess
+    progress = grid.passed(grid.places) @ grid.durations / grid.durations.sum()
+    if isinstance(guess, Result):
+        # A shooting result's controls jump at its steps, so sample just after each.
+        x, u = _follow(problem, guess.sample(np.minimum(progress + 1e-13, 1) * guess.duration))
+    else:
+        x, u = _follow(problem, _reference(problem, guess if isinstance(guess, str) else "hold"))
+    rolled = guess == "zero"
+    if isinstance(guess, Samples):
+        if guess.x is not None:
+            x[:, : guess.x.shape[1]] = _stretched(guess.x, len(x))
+        if guess.u is not None:
+            u[:-1] = _stretched(guess.u, len(u) - 1)
+        rolled = guess.x is None
+    elif rolled:
+        u[:] = 0
+    constant = [r.guess for r in (*task.free.values(), *task.durations[: space.free_phases])]
+    Z = np.hstack([x, np.tile(constant, (len(x), 1)), np.clip(u, problem.lower, problem.upper)])
+    Z[0, : space.nx], Z[-1, space.nx :] = np.clip(Z[0, : space.nx], *problem.start_bounds), 0
+    return Z, rolled
+
+
+def _stretched(rows: Array, count: int) -> Array:
+    at = np.linspace(0, len(rows) - 1, count)
+    return np.column_stack([np.interp(at, np.arange(len(rows)), column) for column in rows.T])
+
+
+def _reference(problem: ShootingProblem, shape: str) -> Motion | SystemMotion:
+    """A motion through the task's postures, with the torques that computed-torque control gives it."""
+    grid, postures = problem.grid, posture_guesses(problem.task)
+    phase = np.append(grid.phases, grid.phases[-1])
+    if shape in ("hold", "zero"):
+        postures[:] = postures[0]
+    start, goal, s, T = postures[phase], postures[phase + 1], grid.places - phase, grid.durations[phase, None]
+    if shape == "minimum_jerk":
+        unit = minimum_jerk(start, goal, 1.0, s)
+        q, v, a = unit.q, unit.v / T, unit.a / T**2
+    else:
+        q, v, a = start + s[:, None] * (goal - start), (goal - start) / T, 0 * start
+    return _driven(problem, s, q, v, a)
+
+
+def _driven(problem: ShootingProblem, t: Array, q: Array, v: Array, a: Array) -> Motion | SystemMotion:
+    robot = problem.task.plant
+    if not isinstance(robot, Robot):
+        return SystemMotion(t, q, np.zeros((len(q), problem.space.nu)))
+    return Motion(
+        t, q, v, a, robot.with_parameters(problem.task.parameter_values()).inverse_dynamics(q, v, a)
+    )
+
+
+def _follow(problem: ShootingProblem, motion: Motion | SystemMotion) -> tuple[Array, Array]:
+    if isinstance(motion, SystemMotion):
+        return motion.x.copy(), motion.u.copy()
+    torques, grid = motion.tau[:, list(problem.task.robot.model.actuated)], problem.grid
+    if not problem.space.torque_states:
+        return np.hstack([motion.q, motion.v]), torques
+    rates = np.diff(torques, axis=0) / (grid.widths * grid.durations[grid.phases])[:, None]
+    return np.hstack([motion.q, motion.v, torques]), np.vstack([rates, rates[-1:]])
+
+
+def varied_guess(
+    problem: ShootingProblem, Z: Array, solved: Array, random: np.random.Generator
+) -> tuple[Array, bool]:
+    """A detour for the joints, or else random controls of about the size that a first solve needed."""
+    task, space, grid, Z = problem.task, problem.space, problem.grid, Z.copy()
+    ranges = [*task.free.values(), *task.durations[: space.free_phases]]
+    Z[:, space.own : space.nx] = random_values(ranges, random)
+    rolled = not isinstance(task.plant, Robot) or bool(random.random() < 0.3)
+    if rolled:
+        size = np.sqrt((solved[:, space.nx :] ** 2).mean(axis=0))
+        waves = smooth_noise(len(Z), space.nu, random, most=16)
+        Z[:, space.nx :] += waves * np.where(size > 0, size, 1.0) * 10 ** random.uniform(-1, 0.5)
+    else:
+        times = grid.passed(grid.places) @ grid.durations
+        q = _reference(problem, "minimum_jerk").q  # type: ignore[union-attr]
+        q = wander(task, q, range(q.shape[1]), random)
+        v = np.gradient(q, times, axis=0)
+        Z[1:, : space.own], Z[:, space.nx :] = (lambda x, u: (x[1:], u))(
+            *_follow(problem, _driven(problem, times, q, v, 0 * v))
+        )
+    Z[:, space.nx :] = np.clip(Z[:, space.nx :], problem.lower, problem.upper)
+    Z[-1, space.nx :] = 0
+    return Z, rolled

@@ -1,0 +1,207 @@
+"""SLQ, iLQR and DDP: a Riccati sweep on a local model, and a line search over rollouts.
+
+`ilqr` and `slq` model the dynamics to first order. SLQ, as Bobrow, Park and Sideris define it,
+searches along the linear-quadratic problem's open-loop control; the others apply the feedback.
+`ddp` adds the exact second derivatives, and `auto` does once the first-order model slows down.
+"""
+
+import math
+
+import numpy as np
+
+from symgen_runtime.algebra import Array
+from symgen_runtime.optimize.descent import CONVERGED
+from symgen_runtime.optimize.program import Run
+from symgen_runtime.result import Iteration
+from symgen_runtime.shooting.box import box_minimum
+from symgen_runtime.shooting.problem import ShootingProblem
+
+_LEAST_DAMPING, _MOST_DAMPING = 1e-8, 1e12
+_CONTROL_SHARE = 1e-4  # damping acts mainly on the states, whose units are the more uniform
+_LENGTHS = [0.5**k for k in range(12)]
+
+
+class Descent:
+    """Minimizes the cost plus the constraints' penalties, from the sweeps' Z. `run.x` follows it."""
+
+    def __init__(
+        self, problem: ShootingProblem, run: Run, method: str, start_bounds: tuple[Array, Array]
+    ) -> None:
+        self.problem, self.sweeps, self.run, self.method = problem, problem.sweeps, run, method
+        self.start_bounds = start_bounds
+        self._free_start = np.flatnonzero(start_bounds[0] < start_bounds[1])
+        self.exact, self.damping = method == "ddp", 0.0
+        self.has_gaps = bool(self.sweeps.gaps.any())
+        self.evaluate(self.sweeps.Z, costs_only=True)
+        self._floor = 1e-12 * self.magnitude() or 1e-30
+
+    def evaluate(self, Z: Array, costs_only: bool = False) -> float:
+        self.cost = penalty = 0.0
+        for block in self.problem.costs:
+            block.evaluate(Z)
+            self.cost += block.value()
+        for limit in () if costs_only else self.problem.constraints:
+            limit.evaluate(Z)
+            penalty += limit.value()
+        return self.cost + penalty
+
+    def magnitude(self) -> float:
+        return sum(block.magnitude() for block in self.problem.costs)
+
+    def violation(self) -> float:
+        worst = max((block.violation() for block in self.problem.constraints), default=0.0)
+        return max(worst, float(abs(self.sweeps.gaps).max())) if self.has_gaps else worst
+
+    def minimize(self, tolerance: float) -> None:
+        run, self.merit = self.run, self.evaluate(self.sweeps.Z)
+        if not math.isfinite(self.merit):
+            return run.end(
+                "failed", "the cost is not finite at the guess; check the formulas, or give another guess"
+            )
+        promised = math.inf
+        while True:
+            self.size = max(self.magnitude() + self.merit - self.cost, self._floor)
+            record = self.cost, self.violation()
+            self._linearize()
+            first = True
+            while True:
+                if not self._backward():
+                    run.history += [Iteration(record[0], math.nan, record[1])] * first
+                    return run.end(
+                        "failed", "no step lowers the cost; are the dynamics and costs smooth and finite?"
+                    )
+                if first:
+                    run.history.append(Iteration(record[0], math.sqrt(self.sweeps.totals[1]), record[1]))
+                if (
+                    -self.change <= tolerance * self.size
+                    and not self.has_gaps
+                    and self._is_stationary(tolerance)
+                ):
+                    self.evaluate(self.sweeps.Z)
+                    return run.end("converged", CONVERGED)
+                if run.exhausted():
+                    return None
+                before = self.merit
+                if length := self._search():
+                    break
+                if (
+                    not self.has_gaps and -self.change <= 1e-13 * self.size and self.damping < 1e3
+                ):  # lost in round-off
+                    self.evaluate(self.sweeps.Z)
+                    return run.end("converged", CONVERGED)
+                self.damping, first = max(10 * self.damping, 1e-4), False
+            if self.merit < -1e30:
+                return run.end(
+                    "failed", "the cost falls without bound; add a limit or a cost that opposes it"
+                )
+            if length < 0.1:
+                self.damping = max(3 * self.damping, 1e-4)
+            elif length > 0.4:
+                self.damping = self.damping / 5 if self.damping > _LEAST_DAMPING else 0.0
+            if self.method == "auto" and not self.has_gaps:
+                self.exact |= before - self.merit < 0.02 * self.size and -self.change > 0.2 * promised
+            promised = -self.change
+
+    def _linearize(self) -> None:
+        sweeps = self.sweeps
+        sweeps.derivatives.linearize(sweeps.Z[:-1])
+        for block in (*self.problem.costs, *self.problem.constraints):
+            block.linearize(sweeps.Z, self.exact)
+        if self.exact:
+            sweeps.find_costates()
+            sweeps.derivatives.curve(sweeps.costates)
+
+    def _backward(self) -> bool:
+        """Raise the damping until the model is convex."""
+        while self.damping < _MOST_DAMPING:
+            if self._sweep():
+                return True
+            self.damping = max(4 * self.damping, _LEAST_DAMPING)
+        return False
+
+    def _sweep(self) -> bool:
+        sweeps, free = self.sweeps, self._free_start
+        weight = self.damping * self.size / len(sweeps.gaps)
+        if not sweeps.backward(self.exact, weight, _CONTROL_SHARE * weight):
+            return False
+        self.change = float(sweeps.totals[0])
+        if len(free):
+            H, g, x = sweeps.Vxx[np.ix_(free, free)], sweeps.Vx[free], sweeps.Z[0, free]
+            lower, upper = (bound[free] - x for bound in self.start_bounds)
+            is_duration = (
+                free >= sweeps.nx - self.problem.space.free_phases
+            )  # no model holds over a large ratio
+            lower, upper = (
+                np.where(is_duration, np.maximum(lower, -x / 3), lower),
+                np.where(is_duration, np.minimum(upper, x), upper),
+            )
+            if (found := box_minimum(H, g, lower, upper)) is None:
+                return False
+            move = sweeps.start_move[free] = found[0]
+            self.change += float(move @ (g + H @ move / 2))
+        return True
+
+    def _is_stationary(self, tolerance: float) -> bool:
+        """Heavy damping can make any step small, so ask again with the least that keeps the model convex."""
+        if self.damping <= 1e-3:
+            return True
+        kept, self.damping = self.damping, _LEAST_DAMPING
+        self._backward()
+        if -self.change <= 1e3 * tolerance * self.size:
+            return True
+        self.damping = kept
+        self._backward()
+        return False
+
+    def _try(self, length: float, feedback: bool) -> float:
+        """A rollout that diverges costs infinitely much."""
+        if not self.sweeps.rollout(length, feedback, max(1 - length, 0.0)):
+            return math.inf
+        merit = self.evaluate(self.sweeps.trial)
+        return merit if math.isfinite(merit) else math.inf
+
+    def _search(self) -> float:
+        if self.method == "slq" and not self.has_gaps:
+            return self._search_open_loop()
+        for length in _LENGTHS:
+            allowed = 1e-4 * length * (2 - length) * self.change
+            if self.has_gaps:  # closing them may well raise the cost
+                allowed = length * (2 * max(self.change, 0.0) + 0.1 * self.size)
+            if (merit := self._try(length, True)) - self.merit < allowed:
+                return self._accept(length, merit)
+        return 0.0
+
+    def _search_open_loop(self) -> float:
+        """The least cost along the direction: bracket it, and then take the parabola's vertex."""
+        self.sweeps.open_loop()
+        tried = {0.0: self.merit, 1.0: self._try(1.0, False)}
+        for _ in range(40):
+            lengths = sorted(tried)
+            best = lengths.index(min(lengths, key=tried.__getitem__))
+            if best in (0, len(lengths) - 1):
+                length = lengths[1] / 3 if best == 0 else 2 * lengths[-1]
+            else:
+                a, b, c = lengths[best - 1 : best + 2]
+                left, right = (b - a) * (tried[c] - tried[b]), (c - b) * (tried[a] - tried[b])
+                length = (
+                    b + ((c - b) * right - (b - a) * left) / (2 * (left + right))
+                    if 0 < left + right < math.inf
+                    else (b + c) / 2
+                )
+                if abs(length - b) < 0.01 * b:
+                    break
+            if not 1e-12 < length < 1e3:
+                break
+            tried[length] = self._try(length, False)
+        length = min(tried, key=tried.__getitem__)
+        # The paper has no damping, so only a search that fails altogether asks for any.
+        return self._accept(length, self._try(length, False)) and 1.0 if length else 0.0
+
+    def _accept(self, length: float, merit: float) -> float:
+        sweeps = self.sweeps
+        self.run.x, self.merit = sweeps.trial.copy(), merit
+        sweeps.Z[:] = sweeps.trial
+        if self.has_gaps:
+            sweeps.gaps *= 1 - length
+            self.has_gaps = length < 1
+        return length

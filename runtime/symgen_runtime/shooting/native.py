@@ -1,0 +1,78 @@
+"""`sweeps.Sweeps` with each pass one call into C that was compiled for these sizes."""
+
+from typing import Any
+
+import numpy as np
+
+from symgen_runtime.pointers import Pointers, aligned
+from symgen_runtime.shooting.sweeps import Sweeps
+
+
+class NativeSweeps(Sweeps):
+    def bind(self, core: Any) -> None:
+        self._pointers, self._loops = Pointers(core.ffi), core.shooting_loops(self.nx, len(self.lower))
+        doubles, sparse, steps, derivatives = (
+            self._pointers.doubles,
+            self._pointers.sparse,
+            self.integrator,
+            self.derivatives,
+        )
+        terms = [
+            {"first": block.steps.start, "count": len(block.y), "row_count": block.y.shape[1]}
+            | {"jacobian": sparse(block.kernels[1].pattern), "hessian": sparse(block.kernels[2].pattern)}
+            | {"mu": doubles(block.mu), "J": doubles(block.J), "H": doubles(block.H)}
+            for block in self.blocks
+        ]
+        self._terms = core.ffi.new("symgen_term[]", terms)
+        own = (
+            "Z",
+            "trial",
+            "gaps",
+            "costates",
+            "feedforward",
+            "gains",
+            "Vx",
+            "Vxx",
+            "start_move",
+            "totals",
+            "lower",
+            "upper",
+        )
+        arrays = {name: getattr(self, name) for name in own}
+        arrays |= {
+            "h": steps.h,
+            "data": steps.data,
+            "constants": steps.constants,
+            "c": np.array(steps.c),
+            "b": np.array(steps.b),
+        }
+        arrays |= {
+            "slope": derivatives.slope,
+            "curvature": derivatives.curvature,
+            "work": aligned(self._loops.work_size),
+        }
+        fields = {name: doubles(array) for name, array in arrays.items()}
+        fields |= {
+            "steps": len(steps.h),
+            "stages": len(steps.c),
+            "term_count": len(terms),
+            "terms": self._terms,
+        }
+        fields |= {"rate": steps.kernels[0].pointer, "run": core.ffi.addressof(core.lib, "symgen_run")}
+        fields |= {
+            "slope_pattern": sparse(derivatives.slope_pattern),
+            "curvature_pattern": sparse(derivatives.curvature_pattern),
+        }
+        self._state = core.ffi.new("symgen_shooting *", fields)
+
+    def find_costates(self) -> None:
+        self._loops.costates(self._state)
+
+    def backward(self, exact: bool, state_damping: float, control_damping: float) -> bool:
+        return bool(self._loops.backward(self._state, exact, state_damping, control_damping))
+
+    def open_loop(self) -> None:
+        self._loops.open_loop(self._state)
+
+    def rollout(self, length: float, feedback: bool, gaps_left: float) -> bool:
+        return bool(self._loops.rollout(self._state, length, feedback, gaps_left))

@@ -1,0 +1,92 @@
+"""Costs and constraints at the steps. Constraints enter as an augmented Lagrangian."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from symgen_runtime.algebra import Array
+from symgen_runtime.backend import StageKernel
+
+
+class StepBlock:
+    """A stage at a run of steps, with arrays for its rows, their weights and their derivatives."""
+
+    def __init__(
+        self,
+        terms: Sequence[Any],
+        kernels: Sequence[StageKernel],
+        steps: slice,
+        data: Array,
+        constants: Array,
+    ) -> None:
+        self.terms, self.kernels, self.steps, self.data, self.constants = (
+            terms,
+            kernels,
+            steps,
+            data,
+            constants,
+        )
+        size = sum(len(term.quantity.names) for term in terms)
+        self.y, self.mu, self.D = np.zeros((3, len(data), size))
+        self.J, self.H = (np.zeros((len(data), len(kernel.rows))) for kernel in (kernels[1], kernels[2]))
+
+    def joined(self, field: str) -> Array:
+        return np.concatenate([getattr(term, field) for term in self.terms])
+
+    def evaluate(self, Z: Array) -> None:
+        self.kernels[0].call(Z[self.steps], self.data, self.constants, self.y)
+
+    def _differentiate(self, Z: Array, curved: Array) -> None:
+        z = Z[self.steps]
+        self.kernels[1].call(z, self.data, self.constants, self.J)
+        self.kernels[2].call(z, self.data, self.constants, curved, self.D, self.H)
+
+
+class CostBlock(StepBlock):
+    def weigh(self, lengths: Array) -> None:
+        squared = np.concatenate([np.full(len(term.weight), term.squared) for term in self.terms])
+        weight = lengths[:, None] * self.joined("weight")
+        self.D[:], self._slope, self._half = weight * squared, weight * ~squared, weight * squared / 2
+
+    def value(self) -> float:
+        return float(np.vdot(self._half * self.y + self._slope, self.y))
+
+    def magnitude(self) -> float:
+        return float(abs((self._half * self.y + self._slope) * self.y).sum())
+
+    def linearize(self, Z: Array, exact: bool) -> None:
+        np.add(self.D * self.y, self._slope, out=self.mu)
+        self._differentiate(Z, self.mu if exact else self._slope)
+
+
+class ConstraintBlock(StepBlock):
+    """Adds stiffness/2 times the squared distance from the bounds of each row, shifted by its multiplier."""
+
+    def restart(self, stiffness: float) -> None:
+        self.lower, self.upper, self.scale = (self.joined(field) for field in ("lower", "upper", "scale"))
+        self.stiffness, self._shift = stiffness, np.zeros_like(self.y)
+
+    def _outside(self, y: Array) -> Array:
+        return (y - np.minimum(np.maximum(y, self.lower), self.upper)) / self.scale
+
+    def value(self) -> float:
+        r = self._outside(self.y + self._shift)
+        return self.stiffness / 2 * float(np.vdot(r, r))
+
+    def violation(self) -> float:
+        return float(abs(self._outside(self.y)).max())
+
+    def unsettled(self) -> float:
+        """How far the multipliers would move: a violation, or room left on a row that is still pushed."""
+        return float(abs(self._outside(self.y + self._shift) - self._shift / self.scale).max())
+
+    def update(self, stiffness: float) -> None:
+        self._shift = self._outside(self.y + self._shift) * self.scale * (self.stiffness / stiffness)
+        self.stiffness = stiffness
+
+    def linearize(self, Z: Array, exact: bool) -> None:
+        r = self._outside(self.y + self._shift)
+        self.mu[:] = r * (self.stiffness / self.scale)
+        self.D[:] = ((r != 0) | (self.lower == self.upper)) * (self.stiffness / self.scale**2)
+        self._differentiate(Z, self.mu * exact)

@@ -1,0 +1,186 @@
+"""A task as a discrete optimal control problem."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from symgen_runtime.algebra import Array
+from symgen_runtime.backend import ORDERS
+from symgen_runtime.errors import InputError
+from symgen_runtime.inertia_check import require_inertia
+from symgen_runtime.model import Model
+from symgen_runtime.result import Margin
+from symgen_runtime.shooting.grid import Grid
+from symgen_runtime.shooting.integrator import Integrator, StepDerivatives
+from symgen_runtime.shooting.native import NativeSweeps
+from symgen_runtime.shooting.objective import ConstraintBlock, CostBlock, StepBlock
+from symgen_runtime.shooting.space import RateStage, StateSpace, StepStage
+from symgen_runtime.shooting.sweeps import Sweeps
+from symgen_runtime.task import Task, Waypoint
+from symgen_runtime.terms.base import Constraint, Quantities, Span
+from symgen_runtime.terms.joints import JointValues
+from symgen_runtime.terms.margins import excess, tightest
+
+
+class ShootingProblem:
+    def __init__(self, task: Task, parameters: Array, second_order: bool) -> None:
+        self.task, self.parameters, self.backend, model = (
+            task,
+            parameters,
+            task.plant.backend,
+            task.plant.model,
+        )
+        _require_shootable(task, parameters)
+        free_phases = len(task.phases) * any(duration.is_free for duration in task.durations)
+        torque_states = any(term.quantity.order > 2 for term in (*task.costs, *task.constraints))
+        self.space = space = StateSpace(model, torque_states, tuple(task.free), free_phases)
+        counts = tuple(phase.steps or task.settings.step_count(phase.duration.guess) for phase in task.phases)
+        self.grid = Grid(counts, np.array([duration.guess for duration in task.durations]), bool(free_phases))
+        self.rate = RateStage(space, task.settings.integrator == "semi_implicit_euler")
+
+        self.lower, self.upper = np.full(space.nu, -np.inf), np.full(space.nu, np.inf)
+        self._boxed = [c for c in task.constraints if self._box(c)]
+        constraints = [c for c in task.constraints if c not in self._boxed] + self._conditions()
+        costs, limits = self._groups(task.costs, bool(free_phases)), self._groups(constraints)
+        wanted = [(self.rate, order) for order in ORDERS[: 2 + second_order]][::-1]
+        self.backend.stage_kernels(
+            [*wanted, *((group[1], order) for group in costs + limits for order in ORDERS)]
+        )
+        self.costs: list[CostBlock] = [self._block(CostBlock, *group) for group in costs]
+        self.constraints: list[ConstraintBlock] = [self._block(ConstraintBlock, *group) for group in limits]
+        for block in self.costs:
+            block.weigh(np.ones(1) if block.terms[0].span.is_instant else self.grid.lengths[block.steps])
+
+        kernels = self.backend.stage_kernels(wanted[::-1])
+        integrator = Integrator(
+            task.settings.integrator, kernels, self.grid, parameters, np.arange(sum(counts))
+        )
+        derivatives = StepDerivatives(integrator, space.nx, space.nx + space.nu)
+        kind = NativeSweeps if self.backend.native else Sweeps
+        self.sweeps = kind(derivatives, [*self.costs, *self.constraints], space.nx, self.lower, self.upper)
+        if isinstance(self.sweeps, NativeSweeps):
+            self.sweeps.bind(self.backend.native)
+
+    def _box(self, constraint: Constraint) -> bool:
+        """Take a limit on the controls themselves into their box, which the backward pass honours exactly."""
+        values, model = constraint.quantity, self.space.model
+        control = "tau_rate" if self.space.torque_states else "tau"
+        if not isinstance(values, JointValues) or values.variable != control or values.has_target:
+            return False
+        motors = list(model.actuated if isinstance(model, Model) else range(self.space.nu))
+        if constraint.span != (0, len(self.task.phases)) or not set(values.indices) <= set(motors):
+            return False
+        at = [motors.index(i) for i in values.indices]
+        self.lower[at], self.upper[at] = (
+            np.maximum(self.lower[at], constraint.lower),
+            np.minimum(self.upper[at], constraint.upper),
+        )
+        return True
+
+    def _conditions(self) -> list[Constraint]:
+        """The waypoints, less the start's state, which is simply where the rollouts begin."""
+        conditions = []
+        waypoints: list[Waypoint] = [self.task.start, *(phase.goal for phase in self.task.phases)]
+        for place, waypoint in enumerate(waypoints):
+            for variable in ("q", "v", "a") if place else ("a",):
+                values = getattr(waypoint, variable)
+                if len(given := np.flatnonzero(np.isfinite(values))):
+                    quantity = JointValues.of(self.space.model, variable, given)
+                    label, bound = f"{'goal' if place else 'start'} {variable}", values[given]
+                    conditions.append(
+                        Constraint(label, quantity, Span(place, place), bound, bound, np.ones(len(given)))
+                    )
+        return conditions
+
+    def _steps(self, span: Span, uses_control: bool, integrated: bool) -> tuple[int, int]:
+        """The last state has no control, so what needs one ends a step earlier."""
+        first, last = (int(abs(self.grid.places - place).argmin()) for place in span)
+        final = len(self.grid.phases) - uses_control
+        return min(first, final), min(last - (integrated and not span.is_instant), final) + 1
+
+    def _groups(self, terms: Sequence[Any], scaled: bool = False) -> list[tuple[list[Any], StepStage, slice]]:
+        by_steps: dict[tuple[int, int, Span], list[Any]] = {}
+        for term in terms:
+            steps = self._steps(
+                term.span, term.quantity.order >= self.space.control_order, not isinstance(term, Constraint)
+            )
+            by_steps.setdefault((*steps, term.span), []).append(term)
+        groups = []
+        for (first, stop, span), members in by_steps.items():
+            squared = tuple(term.squared for term in members) if scaled and not span.is_instant else ()
+            stage = StepStage(self.space, Quantities([term.quantity for term in members]), squared)
+            groups.append((members, stage, slice(first, stop)))
+        return groups
+
+    def _block(self, kind: type[Any], terms: Sequence[Any], stage: StepStage, steps: slice) -> Any:
+        grid, places = self.grid, self.grid.places[steps]
+        # Where two phases meet, an instant belongs to the earlier one.
+        within = np.clip(
+            np.arange(steps.start, steps.stop) - terms[0].span.is_instant, 0, len(grid.phases) - 1
+        )
+        progress = grid.passed(places) @ grid.durations / grid.durations.sum()
+        data = np.hstack([grid.timing(within, places, grid.lengths[within]), stage.quantities.data(progress)])
+        orders = ORDERS[:1] * 3 if kind is StepBlock else ORDERS  # a plain block is only ever evaluated
+        kernels = self.backend.stage_kernels([(stage, order) for order in orders])
+        return kind(
+            terms, kernels, steps, data, np.concatenate([self.parameters, stage.quantities.constants])
+        )
+
+    @cached_property
+    def start_bounds(self) -> tuple[Array, Array]:
+        """Of the first state. They meet wherever the task fixes it; torques are the guess's to fix."""
+        task, space = self.task, self.space
+        given = np.concatenate([task.start.q, task.start.v, np.full(space.nu * space.torque_states, np.nan)])
+        ranges = [*task.free.values(), *task.durations[: space.free_phases]]
+        lower = [*np.where(np.isnan(given), -np.inf, given), *(r.lower for r in ranges)]
+        return np.array(lower), np.array(
+            [*np.where(np.isnan(given), np.inf, given), *(r.upper for r in ranges)]
+        )
+
+    def durations(self, x: Array) -> Array:
+        return (
+            x[self.space.nx - self.space.free_phases : self.space.nx]
+            if self.space.free_phases
+            else self.grid.durations
+        )
+
+    def margins(self, Z: Array, enforced_only: bool = False) -> list[Margin]:
+        times, margins = self.grid.passed(self.grid.places) @ self.durations(Z[0]), []
+        reported = [
+            c
+            for c in self.task.unenforced
+            if c.quantity.order <= self.space.control_order and not enforced_only
+        ]
+        enforced = [*(c for block in self.constraints for c in block.terms), *self._boxed]
+        for terms in (enforced, reported):
+            for group in self._groups(terms):
+                block = self._block(StepBlock, *group)
+                block.evaluate(Z)
+                rows = np.arange(block.y.shape[1])
+                at = excess(block.y, *(block.joined(field) for field in ("lower", "upper", "scale"))).argmax(
+                    axis=0
+                )
+                margins += tightest(
+                    block.terms, terms is enforced, times[block.steps][at], rows, block.y[at, rows]
+                )
+        return margins
+
+
+def _require_shootable(task: Task, parameters: Array) -> None:
+    model, where = task.plant.model, task.settings.where
+    if task.periodic:
+        raise InputError(
+            "shooting methods cannot make a motion periodic; use a spline method such as newton", where
+        )
+    if isinstance(model, Model):
+        require_inertia(model, parameters.tolist())
+        if not model.actuated:
+            raise InputError(
+                "the robot has no actuated joint, so there is nothing to optimize; actuate one", model.where
+            )
+    elif task.settings.integrator == "semi_implicit_euler":
+        raise InputError(
+            "semi_implicit_euler needs a robot's positions and velocities; use euler or rk4", where
+        )

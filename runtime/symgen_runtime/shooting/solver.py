@@ -1,0 +1,137 @@
+"""Solves a task by shooting, tightening the constraints' multipliers round the descent."""
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from symgen_runtime.algebra import Array
+from symgen_runtime.optimize.program import Run
+from symgen_runtime.result import INTERRUPTED, Result
+from symgen_runtime.shooting.guess import first_guess, varied_guess
+from symgen_runtime.shooting.iteration import Descent
+from symgen_runtime.shooting.problem import ShootingProblem
+from symgen_runtime.shooting.trajectory import StepTrajectory
+from symgen_runtime.task import Task
+
+FEASIBLE = 1e-6  # of a limit
+_ITERATIONS = 1000
+_MOST_STIFFNESS = 1e10
+
+
+@dataclass
+class ShootingRun(Run):
+    gains: Array | None = None
+
+
+class ShootingSolver:
+    def __init__(self, task: Task, parameters: Array, second_order: bool) -> None:
+        self.task, self.problem = task, ShootingProblem(task, parameters, second_order)
+        self.guess = first_guess(self.problem)
+        space, (lower, upper) = self.problem.space, (bound.copy() for bound in self.problem.start_bounds)
+        if space.torque_states and not np.isfinite(task.start.a).any():  # else the acceleration decides them
+            torques = slice(space.own - space.nu, space.own)
+            lower[torques] = upper[torques] = self.guess[0][0, torques]
+        self._start_bounds = lower, upper
+        self._solved = self.guess[0]
+
+    def run(self, method: str, random: np.random.Generator | None) -> ShootingRun:
+        settings, sweeps = self.task.settings, self.problem.sweeps
+        self._begin(
+            *(
+                self.guess
+                if random is None
+                else varied_guess(self.problem, self.guess[0], self._solved, random)
+            )
+        )
+        run = ShootingRun(
+            sweeps.Z.copy(),
+            _ITERATIONS if settings.iterations is None else settings.iterations,
+            settings.tolerance,
+        )
+        descent = Descent(self.problem, run, method, self._start_bounds)
+        try:
+            if self.problem.constraints:
+                self._with_constraints(run, descent)
+            else:
+                descent.minimize(run.tolerance)
+        except KeyboardInterrupt:
+            run.end("iteration_limit", INTERRUPTED)
+        sweeps.Z[:] = run.x
+        if descent.has_gaps and sweeps.rollout(0.0, True, 0.0):  # return a motion that the dynamics allow
+            run.x = sweeps.trial.copy()
+        elif descent.has_gaps:
+            run.message += "; its states do not follow from its controls"
+        run.cost, run.gains = descent.evaluate(run.x, costs_only=True), np.nan_to_num(sweeps.gains)
+        if random is None:
+            self._solved = run.x
+        return run
+
+    def _begin(self, Z: Array, rolled: bool) -> None:
+        sweeps, nx = self.problem.sweeps, self.problem.space.nx
+        sweeps.Z[:] = Z
+        for array in (sweeps.gaps, sweeps.gains, sweeps.feedforward, sweeps.start_move):
+            array[:] = 0
+        if rolled and sweeps.rollout(0.0, False, 0.0) and abs(sweeps.trial).max() < 1e8 * (1 + abs(Z).max()):
+            sweeps.Z[:] = sweeps.trial
+            return
+        gaps = sweeps.integrator.stages(Z[:-1])[1] - Z[1:, :nx]
+        sweeps.gaps[:] = gaps * (not abs(gaps).max() < 1e-12)
+
+    def _with_constraints(self, run: Run, descent: Descent) -> None:
+        blocks, size = self.problem.constraints, descent.magnitude() or 1.0
+        stiffness, looseness, last = 1.0, 1e-3, np.inf
+        for block in blocks:
+            block.restart(stiffness * size * (1 if len(block.y) == 1 else 10 / len(block.y)))
+        while True:
+            tolerance = max(run.tolerance, looseness)
+            descent.minimize(tolerance)
+            if run.status == "failed" and stiffness > 1e6 and descent.violation() > 1e-3:
+                break
+            if run.status != "converged":
+                return
+            unsettled = max(block.unsettled() for block in blocks)
+            if unsettled <= FEASIBLE and tolerance <= 100 * run.tolerance:
+                return
+            factor = 10.0 if unsettled > max(last / 4, FEASIBLE) else 1.0
+            stiffness, last, looseness = (
+                stiffness * factor,
+                unsettled,
+                min(looseness / 3, max(unsettled, FEASIBLE) ** 2),
+            )
+            if stiffness > _MOST_STIFFNESS:
+                if descent.violation() <= 30 * FEASIBLE:
+                    return
+                break
+            for block in blocks:
+                block.update(block.stiffness * factor)
+            run.history.pop()
+        worst = min(self.problem.margins(run.x, enforced_only=True), key=lambda margin: margin.margin)
+        run.end("infeasible", f"no motion near the guess meets the constraints; at best, {worst}")
+
+    def result(self, run: ShootingRun, method: str) -> Result:
+        task, problem, space, Z = self.task, self.problem, self.problem.space, run.x
+        assert run.gains is not None
+        parameters = dict(zip(space.model.parameter_names, problem.parameters.tolist()))
+        parameters |= dict(zip(task.free, Z[0, space.own :].tolist()))
+        trajectory = StepTrajectory(
+            task.plant.with_parameters(parameters),
+            task.settings.integrator,
+            problem.grid.counts,
+            problem.durations(Z[0]),
+            Z[:, : space.own].copy(),
+            Z[:-1, space.nx :].copy(),
+            run.gains[:, :, : space.own],
+        )
+        measure = partial(problem.margins, Z)
+        return Result(
+            run.status,
+            run.message,
+            method,
+            run.cost,
+            run.history,
+            trajectory,
+            parameters,
+            task.names,
+            measure,
+        )

@@ -1,0 +1,182 @@
+"""What the state and the control of a robot or a system are, and the stages on them."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from symgen_runtime.algebra import Scalar, Vector, sqrt, vector
+from symgen_runtime.backend import Calculus
+from symgen_runtime.formula import Formula
+from symgen_runtime.manifold import position_rate
+from symgen_runtime.model import Model
+from symgen_runtime.system import SystemModel
+from symgen_runtime.terms.base import Quantities
+from symgen_runtime.terms.point import Point
+
+
+class StepPoint(Point):
+    def place(self, x: Vector, u: Vector) -> None:
+        raise NotImplementedError
+
+    def state_rate(self, lead: Scalar) -> Vector:
+        """With `lead`, positions move at the velocity of that much later, as semi-implicit Euler has it."""
+        raise NotImplementedError
+
+
+class RobotPoint(StepPoint):
+    """x is (q, v) and u the motors' torques, or x is (q, v, torques) and u their rates."""
+
+    def place(self, x: Vector, u: Vector) -> None:
+        self.q, self.v, self._torques = np.split(x, [self.model.nq, self.model.nq + self.model.nv])
+        self._u = u
+        self.tau = self._over_joints(self._torques if len(self._torques) else u)
+        if len(self._torques):
+            self.tau_rate = self._over_joints(u)
+
+    def _over_joints(self, motors: Vector) -> Vector:
+        values = np.zeros(self.model.nv).astype(object)
+        values[list(self.model.actuated)] = motors
+        return values
+
+    @cached_property
+    def a(self) -> Vector:  # type: ignore[override]
+        return self.mechanics.accelerations(self.q, self.v, self.tau)
+
+    @cached_property
+    def jerk(self) -> Vector:  # type: ignore[override]
+        return self.rate(self.mechanics.accelerations, (self.v, self.a), (self.tau, self.tau_rate))
+
+    def state_rate(self, lead: Scalar) -> Vector:
+        moving = position_rate(self.model, self.q, self.v + self.a * lead)
+        return np.concatenate([moving, self.a, self._u[: len(self._torques)]])
+
+
+class SystemPoint(StepPoint):
+    """Quantities see the states as q and the controls as tau."""
+
+    def __init__(self, system: SystemModel, parameters: dict[str, Scalar]) -> None:
+        self.system, self.parameters = system, parameters
+
+    def place(self, x: Vector, u: Vector) -> None:
+        self.q, self.tau = x, u
+        self._scope = self.system.scope(x, u, {"t": self.time, "duration": self.duration, **self.parameters})
+
+    def lookup(self, name: str) -> Scalar | Formula:
+        return self._scope[name]
+
+    def state_rate(self, lead: Scalar) -> Vector:
+        return self.system.rates(self._scope)
+
+
+@dataclass(frozen=True, eq=False)
+class StateSpace:
+    """z is (x, u), and x ends with the free parameters and, if any is free, every phase's duration.
+
+    Those are states that never change, so the Riccati sweep optimizes them with the rest. With
+    free durations the independent variable is the fraction of the phase and not the time.
+
+    The data are the step's length, and then the time and the two durations; or, with free
+    durations, which phase this is and how much of each has passed.
+    """
+
+    model: Model | SystemModel = field(repr=False)
+    torque_states: bool
+    free: tuple[str, ...]
+    free_phases: int
+
+    @cached_property
+    def key(self) -> str:
+        return repr(self) + (repr(self.model) if isinstance(self.model, SystemModel) else "")
+
+    @cached_property
+    def nu(self) -> int:
+        return len(self.model.controls if isinstance(self.model, SystemModel) else self.model.actuated)
+
+    @cached_property
+    def own(self) -> int:
+        """The number of states that move."""
+        if isinstance(self.model, SystemModel):
+            return len(self.model.states)
+        return self.model.nq + self.model.nv + self.nu * self.torque_states
+
+    @cached_property
+    def nx(self) -> int:
+        return self.own + len(self.free) + self.free_phases
+
+    @property
+    def timing_size(self) -> int:
+        return 1 + (2 * self.free_phases or 3)
+
+    @property
+    def control_order(self) -> int:
+        """Quantities of this order or more depend on the control."""
+        return 3 if self.torque_states else 2
+
+    def point(self, calculus: Calculus, z: Vector, data: Vector, constants: Vector) -> StepPoint:
+        x, free, durations, u = np.split(z, [self.own, self.own + len(self.free), self.nx])
+        parameters = dict(zip(self.model.parameter_names, constants)) | dict(zip(self.free, free))
+        if isinstance(self.model, SystemModel):
+            point: StepPoint = SystemPoint(self.model, parameters)
+        else:
+            point = RobotPoint(calculus, self.model, parameters)
+        if self.free_phases:
+            current, passed = data[1 : self.timing_size].reshape(2, -1)
+            point.time, point.duration = passed @ durations, sum(durations)
+            point.phase_duration = current @ durations if self.free_phases > 1 else durations[0]
+        else:
+            point.time, point.duration, point.phase_duration = data[1:4]
+        point.place(x, u)
+        return point
+
+
+@dataclass(frozen=True, eq=False)
+class RateStage:
+    """The right-hand side that the integrator steps."""
+
+    space: StateSpace
+    semi_implicit: bool
+
+    @property
+    def key(self) -> str:
+        return f"RateStage({self.space.key}, {self.semi_implicit})"
+
+    @property
+    def sizes(self) -> tuple[int, int, int, int]:
+        space = self.space
+        return space.nx + space.nu, space.timing_size, len(space.model.parameter_names), space.nx
+
+    def rows(self, calculus: Calculus, z: Vector, data: Vector, constants: Vector) -> Vector:
+        space = self.space
+        point = space.point(calculus, z, data, constants)
+        scale = point.phase_duration if space.free_phases else 1.0
+        rates = point.state_rate(data[0] * scale if self.semi_implicit else 0.0) * scale
+        return vector([*rates, *[0.0] * (space.nx - space.own)])
+
+
+@dataclass(frozen=True, eq=False)
+class StepStage:
+    """Quantities at a step."""
+
+    space: StateSpace
+    quantities: Quantities
+    integrands: tuple[bool, ...] = ()  # for costs over a free duration, whether each is squared
+
+    @cached_property
+    def key(self) -> str:
+        return f"StepStage({self.space.key}, {self.quantities}, {self.integrands})"
+
+    @property
+    def sizes(self) -> tuple[int, int, int, int]:
+        space, quantities = self.space, self.quantities
+        constants = len(space.model.parameter_names) + len(quantities.constants)
+        return space.nx + space.nu, space.timing_size + quantities.data_size, constants, quantities.size
+
+    def rows(self, calculus: Calculus, z: Vector, data: Vector, constants: Vector) -> Vector:
+        point = self.space.point(calculus, z, data, constants)
+        rows = list(
+            self.quantities.rows(point, constants[len(point.parameters) :], data[self.space.timing_size :])
+        )
+        for k, squared in enumerate(self.integrands):
+            rows[k] = rows[k] * (sqrt(point.phase_duration) if squared else point.phase_duration)
+        return np.concatenate(rows)

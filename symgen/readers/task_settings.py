@@ -1,0 +1,89 @@
+"""The `solver` and the `guess` of a task."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from symgen.readers.entry import Entry
+from symgen_runtime.algebra import Array
+from symgen_runtime.model import Model
+from symgen_runtime.result import Result
+from symgen_runtime.system import SystemModel
+from symgen_runtime.task import (
+    INTEGRATORS,
+    MAX_RESTARTS,
+    METHODS,
+    SHOOTING_METHODS,
+    SPLINE_METHODS,
+    Samples,
+    Settings,
+)
+
+MAX_CONTROL_POINTS = 10_000
+MAX_STEPS = 200_000
+
+_GUESSES = ("line", "minimum_jerk", "hold", "zero")
+_FAMILY_KEYS = {
+    "spline": ("degree", "control_points", "position_limits"),
+    "shooting": ("steps", "integrator"),
+}
+_READERS: dict[str, Callable[[Entry], Any]] = {
+    "method": lambda item: item.choice(METHODS),
+    "degree": lambda item: item.integer(1, 15),
+    "control_points": lambda item: item.integer(2, MAX_CONTROL_POINTS),
+    "position_limits": lambda item: item.choice(("exact", "control_points")),
+    "steps": lambda item: item.integer(1, MAX_STEPS),
+    "integrator": lambda item: item.choice(INTEGRATORS),
+    "iterations": lambda item: item.integer(0),
+    "tolerance": lambda item: item.number(1e-15, 1e-5),
+    "restarts": lambda item: item.integer(1, MAX_RESTARTS),
+    "seed": lambda item: item.integer(0),
+}
+
+
+def read_settings(entry: Entry) -> Settings:
+    fields = entry.fields(_READERS)
+    values = {key: _READERS[key](item) for key, item in fields.items()}
+    family = dict.fromkeys(SPLINE_METHODS, "spline") | dict.fromkeys(SHOOTING_METHODS, "shooting")
+    implied, reason = family.get(values.get("method", "")), f"the method {values.get('method')}"
+    for name, keys in _FAMILY_KEYS.items():
+        for key in (key for key in keys if key in fields):
+            if implied not in (None, name):
+                raise fields[key].error(
+                    f"{key!r} is for {name} methods, but {reason} implies a {implied} method; remove one"
+                )
+            implied, reason = name, repr(key)
+    settings = Settings(**values, family=implied, where=entry.where)
+    if settings.control_points <= settings.degree:
+        fix = f"ask for at least {settings.degree + 1}"
+        raise fields["control_points"].error(f"too few control points for degree {settings.degree}; {fix}")
+    return settings
+
+
+def read_guess(entry: Entry, model: Model | SystemModel) -> str | Result | Samples:
+    if isinstance(entry.raw, Result):
+        names = model.states if isinstance(model, SystemModel) else [joint.name for joint in model.joints]
+        if list(names) != entry.raw.joint_names:
+            raise entry.error(
+                f"the guess moves {', '.join(entry.raw.joint_names)}; give a result for the same robot"
+            )
+        return entry.raw
+    if not entry.is_map:
+        return entry.choice(_GUESSES)
+    fields = entry.fields(("x", "u"))
+    if isinstance(model, SystemModel):
+        sizes = {"x": len(model.states), "u": len(model.controls)}
+    else:
+        sizes = {"x": model.nq + model.nv, "u": len(model.actuated)}
+    return Samples(**{key: _rows(item, sizes[key]) for key, item in fields.items()})
+
+
+def _rows(entry: Entry, size: int) -> Array:
+    """One number for everything, one row for all times, or rows that are spread evenly over the motion."""
+    if not entry.is_list:
+        return np.full((1, size), entry.number())
+    rows = entry.items()
+    return np.array(
+        [row.numbers(size) for row in rows] if rows and rows[0].is_list else [entry.numbers(size)]
+    )
