@@ -15,8 +15,8 @@ ENDS = [
     {"q": 0.3, "v": 0.5, "a": -2},
     {"q": 0.3, "a": 2},
     {"q": 0.3, "v": "free", "a": 1},
-    {"v": 0, "a": 0},
-    {"v": 0.7},
+    {"q": "free", "v": 0, "a": 0},
+    {"q": "free", "v": 0.7},
 ]
 
 
@@ -73,4 +73,4 @@ def test_a_joint_with_a_quaternion_is_refused(kind):
     link = task.robot.model.links[0]
     model = replace(task.robot.model, links=(replace(link, joint=replace(link.joint, kind=kind)),))
     with pytest.raises(symgen.InputError, match=f"'x', which is a {kind} joint"):
-        Layout(replace(task, robot=SimpleNamespace(model=model)))
+        Layout(SimpleNamespace(robot=SimpleNamespace(model=model), settings=task.settings))

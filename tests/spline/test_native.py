@@ -12,10 +12,12 @@ LIMITED = two_link(limits={"position": [-1, 1], "effort": 9})
 FREE = {"duration": "free", "free": {"payload": {"min": 0, "max": 2}}}
 TASKS = {
     "band": lambda: lift(LIMITED),
-    "ties": lambda: lift(LIMITED, start={"v": 0, "a": 0}, goal={"v": 0}, solver={"degree": 6}),
+    "ties": lambda: lift(LIMITED, start={"q": "free", "a": 0}, goal={"v": 0}, solver={"degree": 6}),
     "border": lambda: lift(LIMITED, **FREE),
     "one span": lambda: lift(LIMITED, solver={"degree": 7, "control_points": 8}, **FREE),
-    "wrapped": lambda: replace(lift(LIMITED, start={}, goal=None), periodic=(True, False)),
+    "wrapped": lambda: replace(
+        lift(LIMITED, start={"q": "free", "v": "free"}, goal=None), periodic=(True, False)
+    ),
     "points": lambda: lift(LIMITED, solver={"position_limits": "control_points"}),
 }
 
