@@ -1,0 +1,1 @@
+"""symgen timed beside its peers. docs/performance.md has the method."""

@@ -1,0 +1,1 @@
+"""What symgen is timed against. Nothing here imports symgen."""
