@@ -2,7 +2,9 @@
 
 from symgen.api import load, load_task, solve
 from symgen.equations import equations
+from symgen.inverse_kinematics import inverse_kinematics
 from symgen_runtime.errors import BuildError, InputError, SymgenError, SymgenWarning
+from symgen_runtime.guesses import minimum_jerk
 from symgen_runtime.result import Motion, Result
 from symgen_runtime.robot import Robot
 from symgen_runtime.system import System
@@ -20,7 +22,9 @@ __all__ = [
     "System",
     "Task",
     "equations",
+    "inverse_kinematics",
     "load",
     "load_task",
+    "minimum_jerk",
     "solve",
 ]

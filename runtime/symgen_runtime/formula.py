@@ -33,10 +33,10 @@ class Formula:
     where: Location | None = field(default=None, compare=False, repr=False)
 
     @classmethod
-    def parse(cls, text: str, where: Location | None = None) -> "Formula":
+    def parse(cls, text: str, where: Location | None = None, longest: int = MAX_LENGTH) -> "Formula":
         try:
-            if len(text) > MAX_LENGTH:
-                raise InputError(f"it has over {MAX_LENGTH} characters; split it into definitions")
+            if len(text) > longest:
+                raise InputError(f"it has over {longest} characters; split it into definitions")
             with warnings.catch_warnings(action="ignore"):
                 syntax = ast.parse(" ".join(text.split()), mode="eval")
             return cls(_value(syntax.body, 0), text, where)

@@ -6,9 +6,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from symgen_runtime.algebra import Array
-from symgen_runtime.model import Model
+from symgen_runtime.manifold import home
+from symgen_runtime.posture import is_postural, solve_posture
 from symgen_runtime.result import Motion
+from symgen_runtime.robot import Robot
 from symgen_runtime.task import Task
+from symgen_runtime.terms.base import Constraint, Span
+from symgen_runtime.terms.frames import OfFrame
 from symgen_runtime.terms.joints import JointValues
 from symgen_runtime.terms.limits import joint_bounds
 from symgen_runtime.terms.unknowns import Range
@@ -25,26 +29,45 @@ def minimum_jerk(start: ArrayLike, goal: ArrayLike, duration: float, times: Arra
 
 
 def posture_guesses(task: Task) -> Array:
-    """A position for the start and for each phase's end. A free joint takes its neighbours', or its home."""
-    model = task.plant.model
-    postures = np.array([task.start.q, *(phase.goal.q for phase in task.phases)])
+    """A position for the start and for each phase's end.
+
+    A free joint takes its target in a cost, else its neighbours' position, else its home. Inverse
+    kinematics then meets whatever the task asks of the frames there.
+    """
+    plant, waypoints = task.plant, [task.start, *(phase.goal for phase in task.phases)]
+    fixed = np.array([waypoint.q for waypoint in waypoints])
+    postures = np.where(np.isnan(fixed), [waypoint.near for waypoint in waypoints], fixed)
     for cost in task.costs:
-        values = cost.quantity
-        if (
-            isinstance(values, JointValues)
-            and values.variable == "q"
-            and cost.span.start in range(1, len(postures))
-        ):
-            row, columns = postures[int(cost.span.start)], list(values.indices)
+        values, place = cost.quantity, cost.span.end
+        if isinstance(values, JointValues) and values.variable == "q" and values.has_target and not place % 1:
+            row, columns = postures[int(place)], list(values.indices)
             row[columns] = np.where(np.isnan(row[columns]), values.constants, row[columns])
-    home = np.zeros(postures.shape[1])
-    if isinstance(model, Model):
-        home = np.clip([joint.home for joint in model.joints], *joint_bounds(model, "position"))
-    steps = np.arange(len(postures))
-    for column, rest in zip(postures.T, home):
+    rest = home(plant.model) if isinstance(plant, Robot) else np.zeros(postures.shape[1])
+    for place, movable in enumerate(np.isnan(fixed)):
+        if isinstance(plant, Robot) and movable.any() and (conditions := _posture_conditions(task, place)):
+            robot = plant.with_parameters(task.parameter_values())
+            postures[place] = solve_posture(
+                robot, conditions, _filled(postures, rest)[place], movable, attempts=8
+            ).q
+    return _filled(postures, rest)
+
+
+def _filled(postures: Array, rest: Array) -> Array:
+    postures, places = postures.copy(), np.arange(len(postures))
+    for column, default in zip(postures.T, rest):
         known = np.isfinite(column)
-        column[:] = np.interp(steps, steps[known], column[known]) if known.any() else rest
+        column[:] = np.interp(places, places[known], column[known]) if known.any() else default
     return postures
+
+
+def _posture_conditions(task: Task, place: int) -> list[Constraint]:
+    """None unless something aims a frame at that place; lasting constraints then join in."""
+    here = [c for c in task.constraints if c.span.start <= place <= c.span.end and is_postural(c.quantity)]
+    for cost in task.costs:
+        if isinstance(cost.quantity, OfFrame) and is_postural(cost.quantity) and cost.span.end == place:
+            zero = np.zeros(len(cost.weight))
+            here.append(Constraint(cost.label, cost.quantity, Span(place, place), zero, zero, zero + 1))
+    return here if any(c.span.is_instant for c in here) else []
 
 
 def smooth_noise(count: int, size: int, random: np.random.Generator, most: int = 5) -> Array:

@@ -11,6 +11,7 @@ from typing import Literal
 
 from symgen_runtime.errors import Location, unknown
 from symgen_runtime.formula import Formula
+from symgen_runtime.shapes import Shape
 
 Value = float | Formula  # a formula in the model's parameters
 Triple = tuple[Value, Value, Value]
@@ -123,6 +124,7 @@ class Model:
     gravity: Triple = (0.0, 0.0, -9.81)
     parameter_names: tuple[str, ...] = ()
     parameter_values: tuple[float, ...] = field(default=(), repr=False)
+    shapes: tuple[Shape, ...] = field(default=(), repr=False, kw_only=True)
     where: Location | None = field(default=None, compare=False, repr=False)
 
     @cached_property

@@ -91,6 +91,10 @@ class Result:
     seconds: float = 0.0  # solving alone, without building
     optima: list[Optimum] = field(default_factory=list, repr=False)  # found by restarts, best first
 
+    def __getstate__(self) -> dict[str, Any]:
+        """`measure` holds compiled code, so a pickle takes its answer."""
+        return vars(self) | {"measure": self.margins.copy}
+
     @property
     def iterations(self) -> int:
         return max(len(self.history) - 1, 0)
@@ -113,6 +117,16 @@ class Result:
     def gains(self) -> Array | None:
         """A shooting method's feedback: from the state y, step k applies u[k] + gains[k] @ (y - x[k])."""
         return getattr(self.trajectory, "gains", None)
+
+    @property
+    def step_times(self) -> Array | None:
+        """The times of a shooting method's states."""
+        return getattr(self.trajectory, "step_times", None)
+
+    @property
+    def control_names(self) -> list[str]:
+        """The columns of `u`: a system's controls, or a robot's actuated joints."""
+        return getattr(self.trajectory, "control_names", [])
 
     @cached_property
     def margins(self) -> list[Margin]:

@@ -18,6 +18,8 @@ from symgen_runtime.task import MAX_RESTARTS, METHODS, SHOOTING_METHODS, SPLINE_
 
 log = logging.getLogger("symgen")
 
+_SECOND_TRIES = 4
+
 
 class Solver(Protocol):
     """Holds work arrays, so it serves one solve at a time."""
@@ -80,10 +82,23 @@ def solve_task(task: Task, method: str | None = None, restarts: int | None = Non
     with _borrowed(task, method) as solver:
         start = time.perf_counter()
         result = solver.result(solver.run(method, None), method)
+        if restarts == 1 and result.status == "infeasible":
+            result = _second_tries(task, solver, result)
     if restarts > 1 and result.message != INTERRUPTED:
         result = _best_of(task, result, restarts, time.perf_counter() - start)
     result.seconds = time.perf_counter() - start
     return result
+
+
+def _second_tries(task: Task, solver: Solver, first: Result) -> Result:
+    """A guess that runs through the middle of an obstacle looks infeasible, so try a few others."""
+    for index in range(1, 1 + _SECOND_TRIES):
+        outcome = solver.run(first.method, np.random.default_rng([task.settings.seed, index]))
+        if (result := solver.result(outcome, first.method)).status == "converged":
+            return result
+        if result.message == INTERRUPTED:
+            break
+    return first
 
 
 def _best_of(task: Task, first: Result, restarts: int, seconds: float) -> Result:

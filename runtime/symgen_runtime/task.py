@@ -7,6 +7,7 @@ from symgen_runtime.algebra import Array
 from symgen_runtime.errors import InputError, Location
 from symgen_runtime.result import Result
 from symgen_runtime.robot import Robot
+from symgen_runtime.shapes import Shape
 from symgen_runtime.system import System
 from symgen_runtime.terms.base import Constraint, Cost
 from symgen_runtime.terms.unknowns import Range
@@ -25,6 +26,7 @@ class Waypoint:
     q: Array
     v: Array
     a: Array
+    near: Array  # a guess for the positions that are free
     where: Location | None = None
 
 
@@ -79,6 +81,7 @@ class Task:
     guess: str | Result | Samples = "line"
     settings: Settings = Settings()
     where: Location | None = None
+    shapes: tuple[Shape, ...] = ()  # the robot's and the obstacles
     prepared: dict[Any, list[Any]] = field(default_factory=dict, init=False)  # idle solver workspaces
 
     def __repr__(self) -> str:

@@ -158,7 +158,7 @@ class GeneratedBackend:
         (entry,) = self.build([(name, frames)])
         return self.native.kernel(entry).call
 
-    def stage_kernels(self, wanted: Sequence[tuple[Stage, Order]]) -> list[StageKernel]:
+    def build_stages(self, wanted: Sequence[tuple[Stage, Order]]) -> list[Entry]:
         stages = {stage.key: stage for stage, _ in wanted}
 
         @cache
@@ -172,11 +172,14 @@ class GeneratedBackend:
 
             return kernel_recipe(self._toolchain, traced(key).function(order), scalar=order == "value")
 
+        context, keys = stage_digest() + repr(self.model), [(stage.key, order) for stage, order in wanted]
+        return self._obtain(
+            [Job(f"stage_{order}", context + key, partial(generate, key, order)) for key, order in keys]
+        )
+
+    def stage_kernels(self, wanted: Sequence[tuple[Stage, Order]]) -> list[StageKernel]:
         keys = [(stage.key, order) for stage, order in wanted]
-        if missing := [key for key in dict.fromkeys(keys) if key not in self._stages]:
-            context = stage_digest() + repr(self.model)
-            jobs = [
-                Job(f"stage_{order}", context + key, partial(generate, key, order)) for key, order in missing
-            ]
-            self._stages.update(zip(missing, [self.native.kernel(entry) for entry in self._obtain(jobs)]))
+        if missing := {key: item for key, item in zip(keys, wanted) if key not in self._stages}:
+            entries = self.build_stages(list(missing.values()))
+            self._stages.update(zip(missing, [self.native.kernel(entry) for entry in entries]))
         return [self._stages[key] for key in keys]

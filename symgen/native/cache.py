@@ -22,7 +22,8 @@ TABLE = "table.bin"
 _RECORD = "entry.json"
 # The runtime's modules that the generator imports, directly or not.
 GENERATOR_IMPORTS = (
-    "algebra", "backend", "errors", "formula", "linear", "manifold", "model", "rotations", "signatures",
+    "algebra", "backend", "errors", "formula", "linear", "manifold", "model", "rotations", "shapes",
+    "signatures",
 )  # fmt: skip
 
 

@@ -13,6 +13,7 @@ from symgen.readers.draft import Draft, unsupported, unsupported_loop
 from symgen.readers.links import PLACED_JOINT_KEYS, Fields, read_frames, read_joint, read_links, read_triple
 from symgen.readers.names import read_parameters
 from symgen.readers.screws import read_screws
+from symgen.readers.shapes import read_shapes
 from symgen.readers.system import is_system, system_from_entry
 from symgen.readers.text import read_text
 from symgen.readers.urdf import read_urdf
@@ -24,7 +25,7 @@ from symgen_runtime.system import SystemModel
 T = TypeVar("T")
 
 _SOURCES = ("urdf", "dh", "screws")
-_KEYS = ("format", "name", "gravity", "parameters", "links", *_SOURCES, "home_pose", "frames")
+_KEYS = ("format", "name", "gravity", "parameters", "links", *_SOURCES, "home_pose", "frames", "shapes")
 _CHANGES = ("joints", "lock", "friction", "base")
 
 
@@ -66,7 +67,12 @@ def robot_from_entry(entry: Entry, friction: bool = True) -> Model:
         draft.remove_friction()
     if "joints" in fields:
         _override(fields["joints"], draft)
-    return _finish(draft, _read_locks(fields["lock"], draft) if "lock" in fields else {}, friction)
+    model = _finish(draft, _read_locks(fields["lock"], draft) if "lock" in fields else {}, friction)
+    return (
+        replace(model, shapes=tuple(read_shapes(fields["shapes"], model, True)))
+        if "shapes" in fields
+        else model
+    )
 
 
 def _read_xml(text: str, file: str) -> Draft:

@@ -1,54 +1,126 @@
 """Task files, and the same keys given in Python."""
 
-import numpy as np
+from dataclasses import replace
 
 from symgen.backends import make_plant
+from symgen.readers import task_collisions
 from symgen.readers.document import Entry, check_format
 from symgen.readers.robot import plant_from_entry, read_plant
-from symgen.readers.task_costs import Scope, read_costs
+from symgen.readers.task_constraints import read_constraints
+from symgen.readers.task_costs import read_costs
 from symgen.readers.task_limits import read_limits
-from symgen.readers.task_settings import read_guess, read_settings
-from symgen.readers.task_values import per_name, read_range
+from symgen.readers.task_scope import Scope
+from symgen.readers.task_settings import read_guess, read_resolution, read_settings
+from symgen.readers.task_values import read_range
+from symgen.readers.task_waypoints import read_waypoint
 from symgen_runtime.errors import unknown
-from symgen_runtime.model import Model
 from symgen_runtime.robot import Robot
-from symgen_runtime.system import System, SystemModel
-from symgen_runtime.task import Phase, Settings, Task, Waypoint
+from symgen_runtime.system import System
+from symgen_runtime.task import Phase, Settings, Task
 from symgen_runtime.terms.base import Span
-from symgen_runtime.terms.joints import variable_names
 
-_KEYS = ("format", "robot", "system", "goal", "free", "parameters", "limits", "guess", "solver")
+MAX_PHASES = 200
+
+_PHASE_KEYS = ("goal", "minimize", "constraints")
+_KEYS = (
+    "format",
+    "robot",
+    "system",
+    "duration",
+    "start",
+    "sequence",
+    "periodic",
+    "free",
+    "parameters",
+    "limits",
+)
+
+Fields = dict[str, Entry]
 
 
 def task_from_entry(entry: Entry, backend: str) -> Task:
     check_format(entry.mapping())
     if not {"links", "urdf", "dh", "screws", "states"}.isdisjoint(entry.mapping()):
         raise entry.error("this is a robot or system file; give a task file, which names it under `robot`")
-    fields = entry.fields(_KEYS, required=("duration", "start", "minimize"))
+    required = [
+        key
+        for key, other in (("duration", "sequence"), ("start", "periodic"))
+        if other not in entry.mapping()
+    ]
+    fields = entry.fields((*_KEYS, *_PHASE_KEYS, *task_collisions.KEYS, "guess", "solver"), required)
     plant = _read_plant(entry, fields, backend)
-    model, scope = plant.model, Scope(plant.model, Span(0, 1))
-    phase = Phase(read_range(fields["duration"], 1.0, True), _read_waypoint(fields.get("goal"), model))
-    costs = read_costs(fields["minimize"], scope)
-    if not costs:
-        raise fields["minimize"].error("there is nothing to minimize; add a term such as `effort: 1`")
-    limits, unenforced = read_limits(fields.get("limits"), model, scope.span)
+    parameters = {name: item.number() for name, item in _parameters(fields.get("parameters"), plant)}
+    posed, model = plant.with_parameters(parameters), plant.model
     free = {
-        name: read_range(item, plant.parameters[name])
+        name: read_range(item, posed.parameters[name])
         for name, item in _parameters(fields.get("free"), plant)
     }
+    settings = read_settings(fields["solver"]) if "solver" in fields else Settings(where=entry.where)
+    parts = _phase_fields(fields)
+    scope = Scope(
+        model, tuple(read_range(part["duration"], 1.0, True) for part in parts), Span(0, len(parts))
+    )
+    periodic = _read_periodic(fields["periodic"], scope) if "periodic" in fields else None
+
+    start, constraints = read_waypoint(fields.get("start"), posed, scope, 0, at_rest=not periodic)
+    if not periodic and "start" not in fields:
+        raise entry.error("the task needs the key 'start'; add it")
+    phases = []
+    for k, (part, duration) in enumerate(zip(parts, scope.durations), 1):
+        goal, poses = read_waypoint(
+            part.get("goal"), posed, scope, k, at_rest=k == len(parts) and not periodic
+        )
+        phases.append(Phase(duration, goal, **read_resolution(part, settings)))
+        constraints += poses
+    limits, unenforced = read_limits(fields.get("limits"), model, scope.span)
+    shapes, clearances, costs = task_collisions.read_collisions(fields, scope)
+    scoped = [
+        (part, replace(scope, span=Span(k, k + 1))) for k, part in enumerate(parts) if "sequence" in fields
+    ]
+    for part, within in [(fields, scope), *scoped]:
+        costs += read_costs(part["minimize"], within) if "minimize" in part else []
+        constraints += read_constraints(part["constraints"], within) if "constraints" in part else []
+    if not costs:
+        raise fields.get("minimize", entry).error("there is nothing to minimize; add `minimize: [effort: 1]`")
     return Task(
         plant,
-        _read_start(fields["start"], model),
-        (phase,),
+        start,
+        tuple(phases),
         tuple(costs),
-        tuple(limits),
+        (*limits, *constraints, *clearances),
         tuple(unenforced),
         free,
-        {name: item.number() for name, item in _parameters(fields.get("parameters"), plant)},
-        guess=read_guess(fields["guess"], model) if "guess" in fields else "line",
-        settings=read_settings(fields["solver"]) if "solver" in fields else Settings(where=entry.where),
-        where=entry.where,
+        parameters,
+        periodic,
+        read_guess(fields["guess"], model) if "guess" in fields else "line",
+        settings,
+        entry.where,
+        tuple(shapes),
     )
+
+
+def _phase_fields(fields: Fields) -> list[Fields]:
+    if "sequence" not in fields:
+        return [fields]
+    if "duration" in fields:
+        raise fields["duration"].error("each phase of a sequence has its own duration; remove this one")
+    items = fields["sequence"].items()
+    if not 0 < len(items) <= MAX_PHASES:
+        raise fields["sequence"].expected(f"a list of 1 to {MAX_PHASES} phases")
+    parts = [item.fields((*_PHASE_KEYS, "control_points", "steps"), ("duration",)) for item in items]
+    if "goal" in fields and parts[-1].setdefault("goal", fields["goal"]) is not fields["goal"]:
+        raise fields["goal"].error("the last phase has a goal already; keep one")
+    return parts
+
+
+def _read_periodic(entry: Entry, scope: Scope) -> tuple[bool, ...] | None:
+    """`true`, or `{except: [joints]}` for joints whose speed repeats while their position advances."""
+    if not entry.is_map and not entry.boolean():
+        return None
+    names = scope.robot(entry).velocity_names
+    advancing = entry.fields((), ("except",))["except"].items() if entry.is_map else []
+    skipped = [item.choice(names) for item in advancing]
+    return tuple(name not in skipped for name in names)
 
 
 def _read_plant(task: Entry, fields: dict[str, Entry], backend: str) -> Robot | System:
@@ -66,28 +138,3 @@ def _parameters(entry: Entry | None, plant: Robot | System) -> list[tuple[str, E
         if name not in plant.parameters:
             raise unknown("parameter", name, plant.parameters, item.where)
     return list(items.items())
-
-
-def _read_waypoint(entry: Entry | None, model: Model | SystemModel) -> Waypoint:
-    if isinstance(model, SystemModel):
-        fields = {"q": entry} if entry else {}
-    else:
-        fields = entry.fields(("q", "v", "a")) if entry else {}
-    values = []
-    for key, default in {"q": np.nan, "v": 0.0 if fields else np.nan, "a": np.nan}.items():
-        names = variable_names(model, key)
-        values.append(
-            per_name(fields[key], names, default) if key in fields else np.full(len(names), default)
-        )
-    return Waypoint(values[0], values[1], values[2], entry.where if entry else None)
-
-
-def _read_start(entry: Entry, model: Model | SystemModel) -> Waypoint:
-    """A start that is left out by mistake would be optimized, so a free one must say so."""
-    positions = entry if isinstance(model, SystemModel) else entry.fields(("v", "a"), ("q",))["q"]
-    start = _read_waypoint(entry, model)
-    if positions.is_map and (
-        missing := [n for n in variable_names(model, "q") if n not in positions.mapping()]
-    ):
-        raise positions.error(f"the start of {', '.join(missing)} is missing; give a value, or `free`")
-    return start

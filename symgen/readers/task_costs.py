@@ -1,45 +1,21 @@
 """The terms under `minimize`. Each has one reader, listed in COSTS."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
 from symgen.readers.entry import Entry
+from symgen.readers.task_constraints import CONSTRAINTS, read_penalty
+from symgen.readers.task_scope import Scope, named_items
 from symgen.readers.task_values import per_name
 from symgen_runtime.algebra import Array
-from symgen_runtime.errors import unknown
 from symgen_runtime.model import Model
 from symgen_runtime.system import SystemModel
 from symgen_runtime.terms.base import Cost, Span
-from symgen_runtime.terms.expression import Expression
 from symgen_runtime.terms.joints import JointValues, variable_names
-from symgen_runtime.terms.point import variable_orders
+from symgen_runtime.terms.power import MotorDraw, Power
 from symgen_runtime.terms.unknowns import PhaseDuration
-
-
-@dataclass(frozen=True)
-class Scope:
-    """What a term is read against: the robot, and the part of the motion that the term is written in."""
-
-    model: Model | SystemModel
-    span: Span
-
-    def robot(self, entry: Entry) -> Model:
-        if isinstance(self.model, SystemModel):
-            raise entry.error(
-                f"{entry.label} is about a robot's joints or frames; for a system, write a formula"
-            )
-        return self.model
-
-    @property
-    def end(self) -> Span:
-        return Span(self.span.end, self.span.end)
-
-    def expression(self, entry: Entry) -> Expression:
-        orders = self.model.orders if isinstance(self.model, SystemModel) else variable_orders(self.model)
-        return Expression.of(entry.formula(orders), orders)
 
 
 def joint_weights(entry: Entry, model: Model | SystemModel, variable: str) -> tuple[list[int], Array]:
@@ -54,6 +30,30 @@ def joint_weights(entry: Entry, model: Model | SystemModel, variable: str) -> tu
 def _squares(variable: str, label: str, entry: Entry, scope: Scope) -> Iterator[Cost]:
     joints, weights = joint_weights(entry, scope.model if variable == "tau" else scope.robot(entry), variable)
     yield Cost(label, JointValues.of(scope.model, variable, joints), scope.span, weights, where=entry.where)
+
+
+def _power(label: str, entry: Entry, scope: Scope) -> Iterator[Cost]:
+    model = scope.robot(entry)
+    joints, weights = joint_weights(entry, model, "tau")
+    names = tuple(model.velocity_names[j] for j in joints)
+    yield Cost(label, Power(tuple(joints), names), scope.span, weights, where=entry.where)
+
+
+def _energy(label: str, entry: Entry, scope: Scope) -> Iterator[Cost]:
+    model, fields = scope.robot(entry), entry.fields(("weight", "regeneration", "smoothing"), ("loss",))
+    joints, loss = joint_weights(fields["loss"], model, "tau")
+    weights = joint_weights(fields["weight"], model, "tau")[1] if "weight" in fields else np.ones(len(joints))
+    regeneration = fields["regeneration"].number(0, 1) if "regeneration" in fields else 0.0
+    smoothing = fields["smoothing"].number(1e-6) if "smoothing" in fields else 1.0
+    names = tuple(model.velocity_names[j] for j in joints)
+    yield Cost(
+        label,
+        MotorDraw(tuple(joints), names, loss, regeneration, smoothing),
+        scope.span,
+        weights,
+        False,
+        entry.where,
+    )
 
 
 def _time(label: str, entry: Entry, scope: Scope) -> Iterator[Cost]:
@@ -88,28 +88,18 @@ COSTS: dict[str, Callable[[str, Entry, Scope], Iterator[Cost]]] = {
     "acceleration": partial(_squares, "a"),
     "jerk": partial(_squares, "jerk"),
     "torque_change": partial(_squares, "tau_rate"),
+    "power": _power,
+    "energy": _energy,
     "time": _time,
     "final_state": _final_state,
     "running": _formula,
     "final": _formula,
+    **dict.fromkeys(CONSTRAINTS, read_penalty),
 }
-
-
-def named_items(entry: Entry, kind: str, known: dict[str, object]) -> Iterator[tuple[str, Entry]]:
-    """The `name: value` pairs of a list of them, or of one map."""
-    for item in entry.items() if entry.is_list else [entry]:
-        if not item.is_map:
-            raise item.expected(f"a {kind} and its value, such as `{next(iter(known))}: 1`")
-        for name, value in item.mapping().items():
-            if name not in known:
-                raise unknown(kind, name, known, value.where)
-            yield name, value
 
 
 def read_costs(entry: Entry, scope: Scope) -> list[Cost]:
     costs = [
-        cost
-        for name, value in named_items(entry, "cost", dict(COSTS))
-        for cost in COSTS[name](name, value, scope)
+        cost for name, value in named_items(entry, "cost", COSTS) for cost in COSTS[name](name, value, scope)
     ]
     return [cost for cost in costs if len(cost.weight)]

@@ -23,7 +23,7 @@ def read_limits(entry: Entry | None, model: Model | SystemModel, span: Span) -> 
         for kind, item in entry.fields(VARIABLES).items():
             if item.raw is False or is_word(item, "false", "off", "none"):
                 chosen.remove(kind)
-            elif not (item.raw is True or is_word(item, "true", "on")):
+            else:
                 bounds[kind] = joint_intervals(item, model, kind, bounds[kind])
     elif entry:
         chosen = {item.choice(VARIABLES) for item in entry.items()}
@@ -38,6 +38,8 @@ def joint_intervals(
 ) -> tuple[Array, Array]:
     """One number for every joint, a list with an interval for each, or a map that leaves the rest as they are."""
     names = model.position_names if kind == "position" else model.velocity_names
+    if entry.raw is True or is_word(entry, "true", "on"):
+        return default
     lower, upper = (bound.copy() for bound in default)
     if entry.is_map:
         for name, *interval in read_bounds(entry, names):

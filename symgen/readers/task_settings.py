@@ -61,6 +61,12 @@ def read_settings(entry: Entry) -> Settings:
     return settings
 
 
+def read_resolution(phase: dict[str, Entry], settings: Settings) -> dict[str, int]:
+    """A phase's own number of control points or steps."""
+    bounds = {"control_points": (settings.degree + 1, MAX_CONTROL_POINTS), "steps": (1, MAX_STEPS)}
+    return {key: phase[key].integer(*bounds[key]) for key in bounds if key in phase}
+
+
 def read_guess(entry: Entry, model: Model | SystemModel) -> str | Result | Samples:
     if isinstance(entry.raw, Result):
         names = model.states if isinstance(model, SystemModel) else [joint.name for joint in model.joints]

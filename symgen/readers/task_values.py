@@ -1,10 +1,11 @@
 """The kinds of value that task files use throughout."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from symgen.readers import geometry
 from symgen.readers.entry import Entry
 from symgen_runtime.algebra import Array
 from symgen_runtime.errors import unknown
@@ -45,6 +46,26 @@ def per_name(
     else:
         values[chosen] = number(entry)
     return values
+
+
+def read_direction(entry: Entry) -> Array:
+    """x, y or z with an optional sign, or three numbers of any length."""
+    if entry.is_scalar:
+        word = entry.choice([sign + axis for sign in ("", "+", "-") for axis in "xyz"])
+        return np.eye(3)["xyz".index(word[-1])] * (-1 if word[0] == "-" else 1)
+    if (direction := geometry.unit(entry.numbers(3))) is None:
+        raise entry.error(f"{entry.label} is zero, so it points nowhere; give a direction such as [0, 0, 1]")
+    return np.array(direction)
+
+
+def read_rotation(owner: Entry, fields: Mapping[str, Entry]) -> Array:
+    if ("rpy" in fields) == ("quaternion" in fields):
+        raise owner.error("an orientation needs exactly one of 'rpy' and 'quaternion' (x, y, z, w)")
+    if "rpy" in fields:
+        return geometry.from_rpy(fields["rpy"].numbers(3))
+    if (quaternion := geometry.unit(fields["quaternion"].numbers(4))) is None:
+        raise fields["quaternion"].error("the quaternion is zero; the identity is [0, 0, 0, 1]")
+    return geometry.from_quaternion(quaternion)
 
 
 def read_range(entry: Entry, default_guess: float, is_duration: bool = False) -> Range:

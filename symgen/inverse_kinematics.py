@@ -1,0 +1,43 @@
+"""Inverse kinematics on its own."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from symgen.readers.document import from_python
+from symgen.readers.task_scope import Scope
+from symgen.readers.task_waypoints import POSE_KEYS, pose_conditions
+from symgen_runtime.manifold import home
+from symgen_runtime.posture import Posture, solve_posture
+from symgen_runtime.robot import Robot
+from symgen_runtime.terms.base import Span
+
+
+def inverse_kinematics(
+    robot: Robot,
+    frame: str,
+    *,
+    guess: ArrayLike | None = None,
+    damping: float = 1e-3,
+    tolerance: float = 1e-9,
+    iterations: int = 200,
+    **pose: ArrayLike | str,
+) -> Posture:
+    """The joint positions that put a frame at a pose, by damped least squares within the joint limits.
+
+    The pose is a `position`, an `rpy` or a `quaternion`, an `axis` with its `direction`, or several
+    of these, in the world or `relative_to` another frame. If it is out of reach, the result is the
+    nearest posture found, and says that it has not converged.
+    """
+    options = {"guess": home(robot.model) if guess is None else guess, "damping": damping}
+    options |= {"tolerance": tolerance, "iterations": iterations}
+    entry = from_python({"frame": frame, **pose, **options}, "inverse_kinematics")
+    fields = entry.fields((*POSE_KEYS, "frame", *options))
+    start, (damping, tolerance) = (
+        fields["guess"].numbers(robot.nq),
+        (fields.pop(key).number(0) for key in ("damping", "tolerance")),
+    )
+    conditions = list(pose_conditions(entry, fields, Scope(robot.model, (), Span(0, 1)), Span(0, 0)))
+    movable = np.ones(robot.nq, bool)
+    return solve_posture(
+        robot, conditions, np.array(start), movable, damping, tolerance, fields["iterations"].integer(0)
+    )

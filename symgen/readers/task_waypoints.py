@@ -1,0 +1,93 @@
+"""A task's start and goals: conditions on joints, and on the poses of frames."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from symgen.readers import task_constraints
+from symgen.readers.entry import Entry
+from symgen.readers.task_constraints import Condition
+from symgen.readers.task_scope import Scope
+from symgen.readers.task_values import is_word, per_name
+from symgen_runtime.manifold import home
+from symgen_runtime.posture import solve_posture
+from symgen_runtime.robot import Robot
+from symgen_runtime.system import System
+from symgen_runtime.task import Waypoint
+from symgen_runtime.terms.base import Constraint, Span
+from symgen_runtime.terms.joints import variable_names
+
+POSE_KEYS = ("position", "rpy", "quaternion", "axis", "direction", "relative_to")
+
+
+def read_waypoint(
+    entry: Entry | None, plant: Robot | System, scope: Scope, place: int, at_rest: bool
+) -> tuple[Waypoint, list[Constraint]]:
+    """With `at_rest`, velocities that are not given are 0, and otherwise they are free."""
+    model, fields = plant.model, {"q": entry} if entry else {}
+    if entry and isinstance(plant, Robot):
+        fields = entry.fields(("q", "v", "a", "near", "frame", "frames", *POSE_KEYS))
+    poses = list(_pose_conditions(entry, fields, scope, Span(place, place))) if entry else []
+    solved = isinstance(plant, Robot) and "q" in fields and is_word(fields["q"], "ik")
+
+    def values(key: str, variable: str, default: float) -> np.ndarray:
+        names = variable_names(model, variable)
+        given = key in fields and not (key == "q" and solved)
+        return per_name(fields[key], names, default) if given else np.full(len(names), default)
+
+    q, v = values("q", "q", np.nan), values("v", "v", 0.0 if at_rest and fields else np.nan)
+    waypoint = Waypoint(
+        q, v, values("a", "a", np.nan), values("near", "q", np.nan), entry.where if entry else None
+    )
+    if isinstance(plant, Robot) and solved:
+        return replace(waypoint, q=_inverse_kinematics(fields["q"], plant, poses, waypoint)), []
+    if entry and not place and at_rest and not poses:
+        _require_positions(entry, fields, variable_names(model, "q"))
+    return waypoint, poses
+
+
+def _pose_conditions(
+    entry: Entry, fields: dict[str, Entry], scope: Scope, span: Span
+) -> Iterator[Constraint]:
+    for item in fields["frames"].items() if "frames" in fields else ():
+        yield from pose_conditions(item, item.fields(POSE_KEYS, ("frame",)), scope, span)
+    if "frame" in fields:
+        yield from pose_conditions(entry, fields, scope, span)
+    elif stray := [key for key in POSE_KEYS if key in fields]:
+        raise fields[stray[0]].error(f"{stray[0]!r} is about a frame; name one with `frame`")
+
+
+def pose_conditions(entry: Entry, fields: dict[str, Entry], scope: Scope, span: Span) -> Iterator[Constraint]:
+    fields = fields | ({"target": fields["position"]} if "position" in fields else {})
+    wanted = {"position": "position" in fields, "orientation": "rpy" in fields or "quaternion" in fields}
+    wanted["axis"] = "direction" in fields
+    if not any(wanted.values()) or ("axis" in fields and not wanted["axis"]):
+        raise entry.error(
+            "a frame's pose needs a position, an rpy or quaternion, or an axis with a direction"
+        )
+    for kind in (kind for kind in wanted if wanted[kind]):
+        yield from task_constraints.CONSTRAINTS[kind][0](Condition(kind, entry, fields, scope, span))
+
+
+def _inverse_kinematics(
+    entry: Entry, robot: Robot, poses: list[Constraint], waypoint: Waypoint
+) -> np.ndarray:
+    if not poses:
+        raise entry.error("`q: ik` needs a pose to reach; add a `frame` and its position")
+    guess = np.where(np.isnan(waypoint.near), home(robot.model), waypoint.near)
+    posture = solve_posture(robot, poses, guess, np.ones(robot.nq, bool))
+    if not posture.converged:
+        cause = (
+            f"no posture within the joint limits reaches this pose; the nearest is off by {posture.error:.3g}"
+        )
+        raise entry.error(f"{cause}. Move the target, or suggest a posture with `near`")
+    return posture.q
+
+
+def _require_positions(entry: Entry, fields: dict[str, Entry], names: tuple[str, ...]) -> None:
+    """A start that is left out by mistake would be optimized, so a free one must say so."""
+    if "q" not in fields:
+        raise entry.error("the start needs the joints' positions `q`, or the pose of a `frame`")
+    if fields["q"].is_map and (missing := [name for name in names if name not in fields["q"].mapping()]):
+        raise fields["q"].error(f"the start of {', '.join(missing)} is missing; give a value, or `free`")
