@@ -43,10 +43,8 @@ def _batches(sizes: Sequence[int], quick: bool) -> Rows:
         for call, state in zip(calls, states):
             require_same(kernel, call(), getattr(recursive, kernel)(*state))
         yield _row(f"`{kernel}`, time", least_times(*calls, quick=quick), duration)
-        # symgen reuses the arrays of dropped results, so enough are held that it must allocate.
-        held = [call() for call in calls for _ in range(16)]
-        yield _row(f"`{kernel}`, memory", [allocated(call) for call in calls], megabytes)
-        del held
+        # tracemalloc misses the results' buffers, so their size is read directly.
+        yield _row(f"`{kernel}`, results", [np.asarray(call()).nbytes for call in calls], megabytes)
 
 
 def _joints(sizes: Sequence[int], quick: bool) -> Rows:
