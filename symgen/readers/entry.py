@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from symgen.readers.from_sympy import from_sympy, is_sympy
 from symgen.readers.text import missing_hint
 from symgen_runtime.errors import InputError, Location, unknown
 from symgen_runtime.formula import Formula
@@ -33,6 +34,10 @@ class Entry:
     label: str = "the file"  # what messages call this value
     bare: bool = False  # an unquoted YAML scalar
     depth: int = 0
+
+    def __post_init__(self) -> None:
+        if is_sympy(self.raw):
+            object.__setattr__(self, "raw", from_sympy(self.raw, self.where))
 
     @property
     def is_map(self) -> bool:
@@ -76,7 +81,8 @@ class Entry:
             return {}
         if not self.is_map:
             raise self.expected("a map of `key: value` pairs")
-        return {str(key): self._child(raw, f"[{key!r}]", repr(str(key))) for key, raw in self.raw.items()}
+        keys = (str(from_sympy(key, self.where) if is_sympy(key) else key) for key in self.raw)
+        return {key: self._child(raw, f"[{key!r}]", repr(key)) for key, raw in zip(keys, self.raw.values())}
 
     def fields(self, allowed: Iterable[str], required: Iterable[str] = ()) -> dict[str, "Entry"]:
         """A map with known keys. Required keys are allowed too."""

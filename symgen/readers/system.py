@@ -47,11 +47,10 @@ def system_from_entry(entry: Entry) -> SystemModel:
             (declare(name, item, 1 + max((known[used] for used in formula.names), default=0)), formula)
         )
     rates = fields["dynamics"]
-    items = (
-        rates.sized(len(states)) if rates.is_list else [rates.fields((), states)[state] for state in states]
-    )
+    items = rates.sized(len(states)) if rates.is_list else map(rates.fields((), states).__getitem__, states)
+    default_name = Path(entry.where.file).stem if entry.where.line else "system"
     return SystemModel(
-        fields["name"].text() if "name" in fields else Path(entry.where.file).stem,
+        fields["name"].text() if "name" in fields else default_name,
         states,
         controls,
         tuple(definitions),
