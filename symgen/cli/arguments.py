@@ -7,7 +7,7 @@ from symgen.backends import BACKENDS
 
 
 def add_robot(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("robot", metavar="ROBOT", help="a robot file or a URDF")
+    parser.add_argument("robot", metavar="ROBOT", help="a robot file, a system file or a URDF")
 
 
 def add_task(parser: argparse.ArgumentParser) -> None:

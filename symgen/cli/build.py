@@ -1,15 +1,18 @@
-"""Generate and compile a robot's kernels, and leave their C to read."""
+"""Generate and compile a robot's or a system's kernels, and leave their C to read."""
 
 import argparse
 import time
+from functools import partial
 from pathlib import Path
 
+from symgen.cli import systems
 from symgen.cli.arguments import add_robot
-from symgen.cli.kernels import end_frames, kernels_of, label
+from symgen.cli.kernels import Wanted, end_frames, kernels_of, label
 from symgen.cli.report import Report, milliseconds, table
 from symgen.outputs.files import make_folder, safe_names
 from symgen.outputs.sources import write_sources
-from symgen.readers.robot import read_robot
+from symgen.readers.robot import read_plant
+from symgen_runtime.system import SystemModel, SystemStage
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -24,19 +27,27 @@ def run(args: argparse.Namespace) -> Report:
     from symgen.native.cache import TABLE
 
     start = time.perf_counter()
-    model = read_robot(args.robot)
-    wanted, stems = kernels_of(model), safe_names(end_frames(model))
+    model = read_plant(args.robot)
     folder = Path(args.out) / safe_names([model.name])[model.name]
+    if isinstance(model, SystemModel):
+        wanted: list[Wanted] = [(name, ()) for name in systems.KERNELS]
+        stems = {}
+        stages = [(SystemStage(model), order) for order in systems.KERNELS.values()]
+        build = partial(GeneratedBackend(None).build_stages, stages)
+    else:
+        wanted, stems = kernels_of(model), safe_names(end_frames(model))
+        build = partial(GeneratedBackend(model).build, wanted)
     make_folder(folder)
 
     files, kernels = {}, []
-    for (name, frames), entry in zip(wanted, GeneratedBackend(model).build(wanted)):
+    for (name, frames), entry in zip(wanted, build()):
+        function = entry.facts["signature"]["name"]
         stem = "-".join([name, *(stems[frame] for frame in frames)])
         for path in entry.folder.iterdir():
             if path.suffix == ".h":
                 files[path.name] = path.read_bytes()
             elif path.suffix == ".c":
-                files[stem + path.name.removeprefix(name).replace("_", ".")] = path.read_bytes()
+                files[stem + path.name.removeprefix(function).replace("_", ".")] = path.read_bytes()
             elif path.name == TABLE:
                 files[f"{stem}.{TABLE}"] = path.read_bytes()
         facts = {key: entry.facts[key] for key in ("operations", "generate_seconds", "compile_seconds")}

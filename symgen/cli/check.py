@@ -9,14 +9,16 @@ from typing import Any
 import numpy as np
 
 from symgen.backends import make_backend
+from symgen.cli import systems
 from symgen.cli.arguments import add_robot
-from symgen.cli.kernels import kernels_of, label
+from symgen.cli.kernels import Wanted, kernels_of, label
 from symgen.cli.report import Report, table
-from symgen.readers.robot import read_robot
+from symgen.readers.robot import read_plant
 from symgen_runtime.algebra import Array
 from symgen_runtime.model import WORLD, Model
 from symgen_runtime.robot import Robot
 from symgen_runtime.signatures import KERNELS
+from symgen_runtime.system import SystemModel
 
 log = logging.getLogger("symgen")
 
@@ -42,7 +44,7 @@ class Trial:
         self.torque = float(abs(self.tau).max())
         self.wrench = rng.uniform(-1, 1, (SAMPLES, 6)) * (self.torque or 1.0)
 
-    def _call(self, robot: Robot, name: str, frames: tuple[str, ...], rows: int | slice) -> Callable[[], Any]:
+    def call(self, robot: Robot, name: str, frames: tuple[str, ...], rows: int | slice) -> Callable[[], Any]:
         inputs = [getattr(self, key)[rows] for key in KERNELS[name][0].split()]
         kernel = getattr(robot, name)
         if name.startswith("frame_") or not frames:
@@ -50,38 +52,39 @@ class Trial:
         wrenches = dict.fromkeys(frames, self.wrench[rows])
         return lambda: kernel(*inputs, wrenches=wrenches)
 
-    def _tolerance(self, name: str) -> float:
+    def conditioning(self, name: str) -> float:
         if not name.startswith("forward_dynamics"):
-            return TOLERANCE
+            return 1.0
         M = self.recursive.mass_matrix(self.q)
         d = np.sqrt(abs(np.diagonal(M, axis1=1, axis2=2)))
         unitless = np.nan_to_num(M / d[:, None] / d[:, :, None])
-        return TOLERANCE * min(float(np.linalg.cond(unitless).max()), MAX_CONDITION)
+        return min(float(np.linalg.cond(unitless).max()), MAX_CONDITION)
 
-    def _least_scale(self, name: str) -> float:
+    def least_scale(self, name: str) -> float:
         """What an output is measured against if it cancels to nothing, as gravity on a turntable does."""
         if name == "mass_matrix":
             return 0.0
         return 1.0 if name.startswith(("frame_", "forward_")) else self.torque
 
-    def compare(self, name: str, frames: tuple[str, ...]) -> dict[str, Any]:
-        log.info("checking %s", label(name, frames))
-        reference, slow = _timed(self._call(self.recursive, name, frames, slice(None)))
-        batch, fast = _timed(self._call(self.generated, name, frames, slice(None)))
-        single = _outputs(self._call(self.generated, name, frames, 0)())
-        scales = [max(abs(x).max(), self._least_scale(name)) or 1.0 for x in reference]
-        batch_error = _error(batch, reference, scales)
-        single_error = _error(single, [x[0] for x in reference], scales)
-        tolerance = self._tolerance(name)
-        return {
-            "name": name,
-            "frames": frames,
-            "batch_error": batch_error,
-            "single_error": single_error,
-            "tolerance": tolerance,
-            "speedup": slow / fast,
-            "passed": batch_error <= tolerance and single_error <= tolerance,
-        }
+
+def _compare(trial: Any, name: str, frames: tuple[str, ...]) -> dict[str, Any]:
+    log.info("checking %s", label(name, frames))
+    reference, slow = _timed(trial.call(trial.recursive, name, frames, slice(None)))
+    batch, fast = _timed(trial.call(trial.generated, name, frames, slice(None)))
+    single = _outputs(trial.call(trial.generated, name, frames, 0)())
+    scales = [max(abs(x).max(), trial.least_scale(name)) or 1.0 for x in reference]
+    batch_error = _error(batch, reference, scales)
+    single_error = _error(single, [x[0] for x in reference], scales)
+    tolerance = TOLERANCE * trial.conditioning(name)
+    return {
+        "name": name,
+        "frames": frames,
+        "batch_error": batch_error,
+        "single_error": single_error,
+        "tolerance": tolerance,
+        "speedup": slow / fast,
+        "passed": batch_error <= tolerance and single_error <= tolerance,
+    }
 
 
 def _outputs(result: Any) -> list[Array]:
@@ -111,17 +114,23 @@ def _farthest_frame(model: Model) -> str:
     return max(reversed(model.all_frames.values()), key=lambda frame: depth[frame.link]).name
 
 
-def run(args: argparse.Namespace) -> Report:
+def _trial(model: Model | SystemModel) -> tuple[Trial | systems.SystemTrial, list[Wanted]]:
     from symgen.native.backend import GeneratedBackend
 
-    model = read_robot(args.robot)
+    if isinstance(model, SystemModel):
+        return systems.SystemTrial(model, SAMPLES), [(name, ()) for name in systems.KERNELS]
     wanted = kernels_of(model)
     loaded = (_farthest_frame(model),)
     wanted += [(name, loaded) for name, _ in wanted if "_dynamics" in name]
     GeneratedBackend(model).build(wanted)  # together, so that they compile in parallel
+    return Trial(model), wanted
+
+
+def run(args: argparse.Namespace) -> Report:
+    model = read_plant(args.robot)
     with np.errstate(all="ignore"):
-        trial = Trial(model)
-        kernels = [trial.compare(name, frames) for name, frames in wanted]
+        trial, wanted = _trial(model)
+        kernels = [_compare(trial, name, frames) for name, frames in wanted]
 
     rows = [
         (

@@ -1,4 +1,4 @@
-"""Show a robot's tree, joints, limits and masses, and anything suspicious."""
+"""Show a robot's tree, joints, limits and masses, or a system's equations, and anything suspicious."""
 
 import argparse
 from dataclasses import asdict
@@ -6,11 +6,13 @@ from typing import Any
 
 from symgen.cli.arguments import add_robot
 from symgen.cli.report import Report, cell, table
+from symgen.cli.systems import system_info
 from symgen.readers.entry import evaluate
 from symgen.readers.review import suspicious
-from symgen.readers.robot import read_robot
+from symgen.readers.robot import read_plant
 from symgen_runtime.formula import Formula
 from symgen_runtime.model import WORLD, Joint, Model, Value
+from symgen_runtime.system import SystemModel
 
 MAX_INDENT = 24  # levels; a long chain would run off the screen
 
@@ -97,7 +99,10 @@ def _joint_table(joints: list[dict[str, Any]]) -> list[str]:
 
 
 def run(args: argparse.Namespace) -> Report:
-    facts = _facts(read_robot(args.robot))
+    model = read_plant(args.robot)
+    if isinstance(model, SystemModel):
+        return system_info(model)
+    facts = _facts(model)
     gravity = ", ".join(map(cell, facts["gravity"]))
     lines = [
         f"{facts['name']}: nq {facts['nq']}, nv {facts['nv']}, {facts['mass']:.6g} kg, gravity [{gravity}]"

@@ -7,7 +7,7 @@ from typing import BinaryIO
 
 import numpy as np
 
-from symgen_runtime.result import Motion, Result
+from symgen_runtime.result import Motion, Result, SystemMotion
 
 QUANTITIES = ("q", "v", "a", "tau")
 
@@ -17,8 +17,12 @@ def _column(quantity: str, joint: str) -> str:
     return re.sub(r"[\x00-\x1f,;](?=[\s\"]*[-=+@])|[\x00-\x1f]", "_", f"{quantity}_{joint}")
 
 
-def write_csv(stream: BinaryIO, result: Result, motion: Motion) -> None:
+def write_csv(stream: BinaryIO, result: Result, motion: Motion | SystemMotion) -> None:
+    if isinstance(motion, SystemMotion):  # its names are identifiers, which are no formulas either
+        names, columns = [*result.joint_names, *result.control_names], [motion.x, motion.u]
+    else:
+        names = [_column(x, joint) for x in QUANTITIES for joint in result.joint_names]
+        columns = [getattr(motion, x) for x in QUANTITIES]
     writer = csv.writer(codecs.getwriter("utf-8")(stream, "backslashreplace"), lineterminator="\n")
-    writer.writerow(["t", *(_column(x, joint) for x in QUANTITIES for joint in result.joint_names)])
-    rows = np.column_stack([motion.t, *(getattr(motion, x) for x in QUANTITIES)])
-    writer.writerows(row.tolist() for row in rows)
+    writer.writerow(["t", *names])
+    writer.writerows(row.tolist() for row in np.column_stack([motion.t, *columns]))

@@ -1,7 +1,6 @@
 """Writes a result's motion in the format that the file's name asks for."""
 
 import math
-from dataclasses import fields
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +10,7 @@ from symgen.outputs.files import replacing, require_writable
 from symgen.outputs.npz_file import write_npz
 from symgen_runtime.algebra import Array
 from symgen_runtime.errors import InputError
-from symgen_runtime.result import Motion, Result
+from symgen_runtime.result import Result
 
 RATE = 100.0  # Hz
 MAX_SAMPLES = 2_000_000
@@ -40,7 +39,9 @@ def write_motion(path: Path, result: Result, rate: float = RATE) -> int:
     require_motion_path(path)
     times = sample_times(result.duration, rate)
     blocks = [result.sample(times[k : k + BLOCK]) for k in range(0, len(times), BLOCK)]
-    motion = Motion(*(np.concatenate([getattr(b, field.name) for b in blocks]) for field in fields(Motion)))
+    motion = type(blocks[0])(
+        *(np.concatenate([getattr(b, name) for b in blocks]) for name in vars(blocks[0]))
+    )
     with replacing(path) as stream:
         WRITERS[path.suffix.lower()](stream, result, motion)
     return len(times)

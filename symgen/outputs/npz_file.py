@@ -1,16 +1,21 @@
 """A result as NPZ. Every member is a plain array, so it loads without pickles."""
 
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 import numpy as np
 
 from symgen.outputs.summary import strict_json, summary
-from symgen_runtime.result import Iteration, Motion, Result
+from symgen_runtime.result import Iteration, Motion, Result, SystemMotion
 
 FORMAT = 1
 
 
-def write_npz(stream: BinaryIO, result: Result, motion: Motion) -> None:
+def write_npz(stream: BinaryIO, result: Result, motion: Motion | SystemMotion) -> None:
+    arrays: dict[str, Any] = dict(vars(motion))
+    if isinstance(motion, SystemMotion):  # x and u are the steps', as in a Result
+        arrays = {"t": motion.t, "states": motion.x, "controls": motion.u}
+    if result.x is not None:
+        arrays |= {name: getattr(result, name) for name in ("step_times", "x", "u", "gains", "control_names")}
     np.savez(
         stream,
         format=FORMAT,
@@ -20,5 +25,5 @@ def write_npz(stream: BinaryIO, result: Result, motion: Motion) -> None:
         duration=result.duration,
         joint_names=np.array(result.joint_names, str),
         history=np.array(result.history, float).reshape(-1, len(Iteration._fields)),
-        **vars(motion),
+        **arrays,
     )

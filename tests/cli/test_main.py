@@ -28,7 +28,7 @@ def test_interrupt(cli, monkeypatch):
     def interrupt(_):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(info, "read_robot", interrupt)
+    monkeypatch.setattr(info, "read_plant", interrupt)
     assert cli("info", "r.yaml").code == 130
 
 
