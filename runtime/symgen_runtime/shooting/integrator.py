@@ -37,7 +37,8 @@ class Integrator:
 
     def stages(self, z: Array, which: slice = slice(None)) -> tuple[list[Array], Array]:
         """Where each stage's rate is taken, and the next states."""
-        h, points, rates = self.h[which, None], [z], []
+        h, points = self.h[which, None], [z]
+        rates: list[Array] = []
         for s, c in enumerate(self.c):
             if s:
                 points.append(z.copy())

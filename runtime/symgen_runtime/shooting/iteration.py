@@ -12,12 +12,14 @@ import numpy as np
 from symgen_runtime.algebra import Array
 from symgen_runtime.optimize.descent import CONVERGED
 from symgen_runtime.optimize.program import Run
-from symgen_runtime.result import Iteration
 from symgen_runtime.shooting.box import box_minimum
 from symgen_runtime.shooting.problem import ShootingProblem
 
 _LEAST_DAMPING, _MOST_DAMPING = 1e-8, 1e12
 _CONTROL_SHARE = 1e-4  # damping acts mainly on the states, whose units are the more uniform
+_NOT_FINITE = "the cost is not finite at the guess; check the formulas, or give another guess"
+_STUCK = "no step lowers the cost; are the dynamics and costs smooth and finite?"
+_UNBOUNDED = "the cost falls without bound; add a limit or a cost that opposes it"
 _LENGTHS = [0.5**k for k in range(12)]
 
 
@@ -53,47 +55,14 @@ class Descent:
         return max(worst, float(abs(self.sweeps.gaps).max())) if self.has_gaps else worst
 
     def minimize(self, tolerance: float) -> None:
-        run, self.merit = self.run, self.evaluate(self.sweeps.Z)
+        self.merit, promised = self.evaluate(self.sweeps.Z), math.inf
         if not math.isfinite(self.merit):
-            return run.end(
-                "failed", "the cost is not finite at the guess; check the formulas, or give another guess"
-            )
-        promised = math.inf
-        while True:
+            return self.run.end("failed", _NOT_FINITE)
+        while self.merit > -1e30:
+            before = self.merit
             self.size = max(self.magnitude() + self.merit - self.cost, self._floor)
-            record = self.cost, self.violation()
-            self._linearize()
-            first = True
-            while True:
-                if not self._backward():
-                    run.history += [Iteration(record[0], math.nan, record[1])] * first
-                    return run.end(
-                        "failed", "no step lowers the cost; are the dynamics and costs smooth and finite?"
-                    )
-                if first:
-                    run.history.append(Iteration(record[0], math.sqrt(self.sweeps.totals[1]), record[1]))
-                if (
-                    -self.change <= tolerance * self.size
-                    and not self.has_gaps
-                    and self._is_stationary(tolerance)
-                ):
-                    self.evaluate(self.sweeps.Z)
-                    return run.end("converged", CONVERGED)
-                if run.exhausted():
-                    return None
-                before = self.merit
-                if length := self._search():
-                    break
-                if (
-                    not self.has_gaps and -self.change <= 1e-13 * self.size and self.damping < 1e3
-                ):  # lost in round-off
-                    self.evaluate(self.sweeps.Z)
-                    return run.end("converged", CONVERGED)
-                self.damping, first = max(10 * self.damping, 1e-4), False
-            if self.merit < -1e30:
-                return run.end(
-                    "failed", "the cost falls without bound; add a limit or a cost that opposes it"
-                )
+            if not (length := self._step(tolerance)):
+                return None
             if length < 0.1:
                 self.damping = max(3 * self.damping, 1e-4)
             elif length > 0.4:
@@ -101,11 +70,46 @@ class Descent:
             if self.method == "auto" and not self.has_gaps:
                 self.exact |= before - self.merit < 0.02 * self.size and -self.change > 0.2 * promised
             promised = -self.change
+        return self.run.end("failed", _UNBOUNDED)
+
+    def _step(self, tolerance: float) -> float:
+        """The length of the step taken, or 0 once the run has ended."""
+        self._linearize()
+        is_convex = self._backward()
+        gradient = np.sqrt(self.sweeps.totals[1:]) if is_convex else np.full(1, math.nan)
+        self.run.record(self.cost, gradient, self.violation())
+        while is_convex:
+            if self._promises_under(tolerance) and self._is_stationary(tolerance):
+                return self._converge()
+            if self.run.exhausted():
+                return 0.0
+            if length := self._search():
+                return length
+            if self._promises_under(1e-13) and self.damping < 1e3:  # lost in round-off
+                return self._converge()
+            self.damping = max(10 * self.damping, 1e-4)
+            is_convex = self._backward()
+        self.run.end("failed", _STUCK)
+        return 0.0
+
+    def _promises_under(self, share: float) -> bool:
+        return not self.has_gaps and -self.change <= share * self.size
+
+    def _converge(self) -> float:
+        self.evaluate(self.sweeps.Z)
+        self.run.end("converged", CONVERGED)
+        return 0.0
+
+    def undamp_gains(self) -> None:
+        """Damping steadies the search, but would bias the gains that the result carries."""
+        if self.damping:
+            self.damping = 0.0
+            self._backward()
 
     def _linearize(self) -> None:
         sweeps = self.sweeps
         sweeps.derivatives.linearize(sweeps.Z[:-1])
-        for block in (*self.problem.costs, *self.problem.constraints):
+        for block in sweeps.blocks:
             block.linearize(sweeps.Z, self.exact)
         if self.exact:
             sweeps.find_costates()
@@ -128,13 +132,10 @@ class Descent:
         if len(free):
             H, g, x = sweeps.Vxx[np.ix_(free, free)], sweeps.Vx[free], sweeps.Z[0, free]
             lower, upper = (bound[free] - x for bound in self.start_bounds)
-            is_duration = (
-                free >= sweeps.nx - self.problem.space.free_phases
-            )  # no model holds over a large ratio
-            lower, upper = (
-                np.where(is_duration, np.maximum(lower, -x / 3), lower),
-                np.where(is_duration, np.minimum(upper, x), upper),
-            )
+            # No model holds over a large ratio of durations.
+            is_duration = free >= sweeps.nx - self.problem.space.free_phases
+            lower = np.where(is_duration, np.maximum(lower, -x / 3), lower)
+            upper = np.where(is_duration, np.minimum(upper, x), upper)
             if (found := box_minimum(H, g, lower, upper)) is None:
                 return False
             move = sweeps.start_move[free] = found[0]
@@ -174,6 +175,9 @@ class Descent:
     def _search_open_loop(self) -> float:
         """The least cost along the direction: bracket it, and then take the parabola's vertex."""
         self.sweeps.open_loop()
+        move, (lower, upper) = self.sweeps.start_move, self.start_bounds
+        room = np.where(move > 0, upper, lower) - self.sweeps.Z[0, : len(move)]
+        longest = max(1.0, np.min(room[move != 0] / move[move != 0], initial=1e3))
         tried = {0.0: self.merit, 1.0: self._try(1.0, False)}
         for _ in range(40):
             lengths = sorted(tried)
@@ -183,19 +187,18 @@ class Descent:
             else:
                 a, b, c = lengths[best - 1 : best + 2]
                 left, right = (b - a) * (tried[c] - tried[b]), (c - b) * (tried[a] - tried[b])
-                length = (
-                    b + ((c - b) * right - (b - a) * left) / (2 * (left + right))
-                    if 0 < left + right < math.inf
-                    else (b + c) / 2
-                )
+                length = (b + c) / 2
+                if 0 < left + right < math.inf:
+                    length = b + ((c - b) * right - (b - a) * left) / (2 * (left + right))
                 if abs(length - b) < 0.01 * b:
                     break
-            if not 1e-12 < length < 1e3:
+            if not 1e-12 < length < longest:
                 break
             tried[length] = self._try(length, False)
-        length = min(tried, key=tried.__getitem__)
-        # The paper has no damping, so only a search that fails altogether asks for any.
-        return self._accept(length, self._try(length, False)) and 1.0 if length else 0.0
+        if not (length := min(tried, key=tried.__getitem__)):
+            return 0.0
+        self._accept(length, self._try(length, False))
+        return 1.0  # the paper has no damping, so only a search that fails altogether asks for any
 
     def _accept(self, length: float, merit: float) -> float:
         sweeps = self.sweeps

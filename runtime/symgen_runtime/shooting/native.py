@@ -7,16 +7,15 @@ import numpy as np
 from symgen_runtime.pointers import Pointers, aligned
 from symgen_runtime.shooting.sweeps import Sweeps
 
+_READ = ("Z", "gaps", "start_move", "lower", "upper")
+_WRITTEN = ("trial", "costates", "feedforward", "gains", "Vx", "Vxx", "totals")
+
 
 class NativeSweeps(Sweeps):
     def bind(self, core: Any) -> None:
         self._pointers, self._loops = Pointers(core.ffi), core.shooting_loops(self.nx, len(self.lower))
-        doubles, sparse, steps, derivatives = (
-            self._pointers.doubles,
-            self._pointers.sparse,
-            self.integrator,
-            self.derivatives,
-        )
+        doubles, sparse = self._pointers.doubles, self._pointers.sparse
+        steps, derivatives = self.integrator, self.derivatives
         terms = [
             {"first": block.steps.start, "count": len(block.y), "row_count": block.y.shape[1]}
             | {"jacobian": sparse(block.kernels[1].pattern), "hessian": sparse(block.kernels[2].pattern)}
@@ -24,45 +23,15 @@ class NativeSweeps(Sweeps):
             for block in self.blocks
         ]
         self._terms = core.ffi.new("symgen_term[]", terms)
-        own = (
-            "Z",
-            "trial",
-            "gaps",
-            "costates",
-            "feedforward",
-            "gains",
-            "Vx",
-            "Vxx",
-            "start_move",
-            "totals",
-            "lower",
-            "upper",
-        )
-        arrays = {name: getattr(self, name) for name in own}
-        arrays |= {
-            "h": steps.h,
-            "data": steps.data,
-            "constants": steps.constants,
-            "c": np.array(steps.c),
-            "b": np.array(steps.b),
-        }
-        arrays |= {
-            "slope": derivatives.slope,
-            "curvature": derivatives.curvature,
-            "work": aligned(self._loops.work_size),
-        }
-        fields = {name: doubles(array) for name, array in arrays.items()}
-        fields |= {
-            "steps": len(steps.h),
-            "stages": len(steps.c),
-            "term_count": len(terms),
-            "terms": self._terms,
-        }
+        fields = {name: doubles(getattr(self, name)) for name in _READ + _WRITTEN}
+        for name in "h", "data", "constants", "c", "b":
+            fields[name] = doubles(np.asarray(getattr(steps, name)))
+        for name in "slope", "curvature":
+            fields[name] = doubles(getattr(derivatives, name))
+            fields[f"{name}_pattern"] = sparse(getattr(derivatives, f"{name}_pattern"))
+        fields |= {"steps": len(steps.h), "stages": len(steps.c), "term_count": len(terms)}
+        fields |= {"terms": self._terms, "work": doubles(aligned(self._loops.work_size))}
         fields |= {"rate": steps.kernels[0].pointer, "run": core.ffi.addressof(core.lib, "symgen_run")}
-        fields |= {
-            "slope_pattern": sparse(derivatives.slope_pattern),
-            "curvature_pattern": sparse(derivatives.curvature_pattern),
-        }
         self._state = core.ffi.new("symgen_shooting *", fields)
 
     def find_costates(self) -> None:

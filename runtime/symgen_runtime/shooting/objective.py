@@ -20,13 +20,8 @@ class StepBlock:
         data: Array,
         constants: Array,
     ) -> None:
-        self.terms, self.kernels, self.steps, self.data, self.constants = (
-            terms,
-            kernels,
-            steps,
-            data,
-            constants,
-        )
+        self.terms, self.kernels, self.steps = terms, kernels, steps
+        self.data, self.constants = data, constants
         size = sum(len(term.quantity.names) for term in terms)
         self.y, self.mu, self.D = np.zeros((3, len(data), size))
         self.J, self.H = (np.zeros((len(data), len(kernel.rows))) for kernel in (kernels[1], kernels[2]))
@@ -36,6 +31,10 @@ class StepBlock:
 
     def evaluate(self, Z: Array) -> None:
         self.kernels[0].call(Z[self.steps], self.data, self.constants, self.y)
+
+    def linearize(self, Z: Array, exact: bool) -> None:
+        """Fill mu, J and H at the Z last evaluated."""
+        raise NotImplementedError
 
     def _differentiate(self, Z: Array, curved: Array) -> None:
         z = Z[self.steps]

@@ -66,7 +66,8 @@ class Sweeps:
                 return False
             (du, free), K = found, np.zeros_like(Qux)
             K[free] = -np.linalg.solve(Quu[np.ix_(free, free)], Qux[free])
-            self.totals += gap @ (Vx + Vxx @ gap / 2) + du @ (Qu + Quu @ du / 2), Qu[free] @ Qu[free]
+            slope = (Qu + Quu @ (du * ~free))[free]
+            self.totals += gap @ (Vx + Vxx @ gap / 2) + du @ (Qu + Quu @ du / 2), slope @ slope
             self.feedforward[k], self.gains[k] = du, K
             Vx, Vxx = Qz[:nx] + du @ Qux, Q[:nx, :nx] + Qux.T @ K
             Vxx = (Vxx + Vxx.T) / 2

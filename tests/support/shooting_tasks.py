@@ -1,0 +1,50 @@
+"""Small systems and tasks for the shooting tests."""
+
+from functools import cache
+
+import numpy as np
+
+import symgen
+from symgen_runtime.shooting.solver import ShootingSolver
+
+METHODS = ["slq", "ilqr", "ddp", "auto"]
+SYSTEMS = {
+    "cart": {"states": ["y", "v"], "controls": ["u"], "dynamics": ["v", "u/m"], "parameters": {"m": 1}},
+    "swing": {
+        "states": ["y", "v"],
+        "controls": ["u", "w"],
+        "dynamics": ["v + w*cos(y)/5", "u*(1 + sin(t)*y/4) - 3*sin(y) + v*w/5"],
+    },
+    "blowup": {"states": ["y"], "controls": ["u"], "dynamics": ["y**3 + u"]},
+}
+
+
+@cache
+def system(name, backend="generated"):
+    return symgen.load(SYSTEMS[name], backend)
+
+
+def task(name, backend="generated", **keys):
+    solver = {"steps": 20, "integrator": "rk4", **keys.pop("solver", {})}
+    return {"system": system(name, backend), "duration": 1, "start": 0, "solver": solver, **keys}
+
+
+def swing(backend="generated", **keys):
+    costs = [{"running": "(u**2 + 2*w**2 + y**2)/2"}, {"final": "10*(y - 2)**2 + v**2"}]
+    return task("swing", backend, minimize=costs, **keys)
+
+
+def solver_for(description):
+    loaded = symgen.load_task(description)
+    return ShootingSolver(loaded, np.array(list(loaded.parameter_values().values()), float), True)
+
+
+def replay(plant, result):
+    """The states that a result's controls give under classical Runge-Kutta."""
+    x, h = [result.x[0]], result.duration / len(result.u)
+    for k, u in enumerate(result.u):
+        a = plant.dynamics(x[k], u, k * h)
+        b = plant.dynamics(x[k] + h * a / 2, u, (k + 0.5) * h)
+        c = plant.dynamics(x[k] + h * b / 2, u, (k + 0.5) * h)
+        x.append(x[k] + h * (a + 2 * b + 2 * c + plant.dynamics(x[k] + h * c, u, (k + 1) * h)) / 6)
+    return np.array(x)
