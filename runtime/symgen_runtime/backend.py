@@ -11,6 +11,7 @@ from symgen_runtime.algebra import Array, Vector
 from symgen_runtime.model import Model
 
 Indices = NDArray[np.int32]
+Map = Callable[[Vector], Vector]
 Order = Literal["value", "jacobian", "hessian"]
 ORDERS: tuple[Order, ...] = ("value", "jacobian", "hessian")
 
@@ -40,6 +41,15 @@ class Calculus(Protocol):
 
     def rate(self, function: Callable[[Vector], Vector], x: Vector, direction: Vector) -> Vector:
         """The derivative of `function` at x along `direction`."""
+
+    def constant(self, x: Vector) -> Vector:
+        """The same values, with no derivatives."""
+
+    def root(self, residual: Map, size: int, solve: Map, solve_transposed: Map) -> Vector:
+        """The y for which residual(y) = 0, given that its value is 0: so only its derivatives are news.
+
+        `solve` applies the inverse, or the pseudo-inverse, of the residual's Jacobian in y.
+        """
 
 
 class Stage(Protocol):

@@ -6,6 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from symgen_runtime.algebra import Array
+from symgen_runtime.control import finite_array
+from symgen_runtime.errors import InputError
 from symgen_runtime.manifold import home
 from symgen_runtime.posture import is_postural, solve_posture
 from symgen_runtime.result import Motion
@@ -20,8 +22,11 @@ from symgen_runtime.terms.unknowns import Range
 
 def minimum_jerk(start: ArrayLike, goal: ArrayLike, duration: float, times: ArrayLike) -> Motion:
     """The rest-to-rest quintic at some times. It knows no robot, so its torques are zero."""
-    t, first = np.asarray(times, float), np.asarray(start, float)
-    s, move = np.clip(t / duration, 0, 1)[..., None], np.asarray(goal, float) - first
+    t, first = finite_array("times", times), finite_array("start", start)
+    goal = finite_array("goal", goal, [first.shape])
+    if not finite_array("duration", duration, [()]) > 0:
+        raise InputError(f"duration must be above 0, not {duration!r}")
+    s, move = np.clip(t / duration, 0, 1)[..., None], goal - first
     q = first + move * s**3 * (10 - 15 * s + 6 * s**2)
     v = move * 30 * (s * (1 - s)) ** 2 / duration
     a = move * 60 * s * (1 - s) * (1 - 2 * s) / duration**2
@@ -79,8 +84,8 @@ def smooth_noise(count: int, size: int, random: np.random.Generator, most: int =
 
 def wander(task: Task, path: Array, joints: Sequence[int], random: np.random.Generator) -> Array:
     model = task.robot.model
-    lower, upper = (x[list(joints)] for x in joint_bounds(model, "position"))
-    slides = np.array([model.joints[j].kind == "prismatic" for j in joints])
+    lower, upper = (x[model.positions(joints)] for x in joint_bounds(model, "position"))
+    slides = np.array([model.owners[j].kind == "prismatic" for j in joints])
     reach = np.minimum(np.where(slides, max(np.ptp(path, axis=0).max() / 2, 0.1), 2.0), (upper - lower) / 3)
     moved = path + random.uniform(0.2, 1) * reach * smooth_noise(len(path), len(joints), random)
     return np.clip(moved, np.minimum(lower, path), np.maximum(upper, path))

@@ -32,8 +32,15 @@ def normalized(model: Model, q: Array) -> Array:
     return q
 
 
+def moved(model: Model, q: Array, step: Array) -> Array:
+    """q after a small step in the space of velocities."""
+    return normalized(model, q + position_rate(model, q.astype(object), step.astype(object)).astype(float))
+
+
 def home(model: Model) -> Array:
-    """Each joint's home, within its limits."""
+    """Each joint's home, within its limits; with loops, the assembly nearest to those."""
+    if model.assembly:
+        return np.array(model.assembly)
     q = np.zeros(model.nq)
     for joint in model.joints:
         q[model.slices(joint)[0].stop - 1] = (

@@ -5,6 +5,7 @@ then by the joint's own motion. Units are SI. Twists and wrenches are angular fi
 """
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Literal
@@ -115,6 +116,20 @@ class Frame:
 
 
 @dataclass(frozen=True)
+class Loop:
+    """Two frames share their origin (point), also an axis given in both (hinge), or their whole pose (weld)."""
+
+    frames: tuple[str, str]
+    kind: str = "point"
+    axis: tuple[float, float, float] = (0.0, 0.0, 1.0)
+    rows: tuple[int, ...] | None = None  # of its equations, those that do not always hold; None for all
+    where: Location | None = field(default=None, compare=False, repr=False)
+
+    def __str__(self) -> str:
+        return f"the loop between {self.frames[0]!r} and {self.frames[1]!r}"
+
+
+@dataclass(frozen=True)
 class Model:
     """A tree of links, depth first with siblings in the file's order. Fixed links are kept."""
 
@@ -124,6 +139,13 @@ class Model:
     gravity: Triple = (0.0, 0.0, -9.81)
     parameter_names: tuple[str, ...] = ()
     parameter_values: tuple[float, ...] = field(default=(), repr=False)
+    loops: tuple[Loop, ...] = field(default=(), kw_only=True)
+    independent: tuple[int, ...] = field(
+        default=(), kw_only=True
+    )  # with loops, these entries of v give the rest
+    assembly: tuple[float, ...] = field(
+        default=(), repr=False, kw_only=True
+    )  # with loops, a closed q near home
     shapes: tuple[Shape, ...] = field(default=(), repr=False, kw_only=True)
     where: Location | None = field(default=None, compare=False, repr=False)
 
@@ -151,8 +173,22 @@ class Model:
     @cached_property
     def actuated(self) -> tuple[int, ...]:
         """The indices in v that have an actuator."""
-        owners = [joint for joint in self.joints for _ in range(joint.nv)]
-        return tuple(i for i, joint in enumerate(owners) if joint.actuated)
+        return tuple(i for i, joint in enumerate(self.owners) if joint.actuated)
+
+    @cached_property
+    def owners(self) -> tuple[Joint, ...]:
+        """The joint of each entry of v."""
+        return tuple(joint for joint in self.joints for _ in range(joint.nv))
+
+    @property
+    def freedoms(self) -> tuple[int, ...]:
+        """The entries of v that can be chosen freely."""
+        return self.independent if self.loops else tuple(range(self.nv))
+
+    def positions(self, velocities: Iterable[int]) -> list[int]:
+        """The entries of q that belong to the joints of some entries of v."""
+        parts = (self.slices(joint)[0] for joint in dict.fromkeys(self.owners[i] for i in velocities))
+        return [i for part in parts for i in range(part.start, part.stop)]
 
     @cached_property
     def _slices(self) -> dict[str, tuple[slice, slice]]:

@@ -7,10 +7,12 @@ import numpy as np
 
 from symgen_runtime.algebra import Array, Vector
 from symgen_runtime.backend import Calculus
+from symgen_runtime.loops.closure import directions, gaps
 from symgen_runtime.manifold import normalized
+from symgen_runtime.mechanism import Mechanism
 from symgen_runtime.model import Model
 from symgen_runtime.robot import Robot
-from symgen_runtime.terms.base import Constraint, Quantities, Quantity
+from symgen_runtime.terms.base import Constraint, Quantities, Quantity, Span
 from symgen_runtime.terms.limits import joint_bounds
 from symgen_runtime.terms.point import Point
 
@@ -31,14 +33,23 @@ class _PostureStage:
         return (
             self.model.nq,
             0,
-            len(self.model.parameter_names) + len(self.quantities.constants),
+            Mechanism(self.model).size + len(self.quantities.constants),
             self.quantities.size,
         )
 
     def rows(self, calculus: Calculus, z: Vector, data: Vector, constants: Vector) -> Vector:
-        point = Point(calculus, self.model, dict(zip(self.model.parameter_names, constants)))
+        mechanism = Mechanism(self.model)
+        point = Point(mechanism.bind(calculus, constants, {}))
         point.q = z
-        return np.concatenate(list(self.quantities.rows(point, constants[len(point.parameters) :], data)))
+        return np.concatenate(list(self.quantities.rows(point, constants[mechanism.size :], data)))
+
+
+@dataclass(frozen=True)
+class _LoopGaps(Quantity):
+    names: tuple[str, ...] = field(default=(), repr=False)
+
+    def rows(self, point: Point, numbers: Vector) -> Vector:
+        return gaps(point.model, point.mechanics, point.q)
 
 
 @dataclass(frozen=True)
@@ -51,6 +62,13 @@ class Posture:
 
 def is_postural(quantity: Quantity) -> bool:
     return not (quantity.order or quantity.is_timed or quantity.data(np.empty(0)).shape[1])
+
+
+def _damped_step(J: Array, e: Array, damping: float) -> Array:
+    """By singular values, since J J' + damping^2 I can round to a singular matrix."""
+    U, s, Vt = np.linalg.svd(np.nan_to_num(J), full_matrices=False)
+    step = (e @ U * s / (s**2 + max(damping, 1e-7) ** 2)) @ Vt
+    return step / max(1, abs(step).max(initial=0) / _LONGEST_STEP)
 
 
 def solve_posture(
@@ -68,9 +86,21 @@ def solve_posture(
     A step that does not help is damped more. An attempt that ends short is followed by one from a
     seeded posture further from the guess.
     """
+    if robot.model.loops:
+        gap = _LoopGaps(tuple(str(loop) for loop in robot.model.loops for _ in directions(loop)))
+        zero = np.zeros(len(gap.names))
+        conditions = [*conditions, Constraint("gap", gap, Span(0, 0), zero, zero, zero + 1)]
     stage = _PostureStage(robot.model, Quantities([condition.quantity for condition in conditions]))
     value, jacobian = robot.backend.stage_kernels([(stage, "value"), (stage, "jacobian")])
-    inputs = np.empty((1, 0)), np.array([*robot.parameters.values(), *stage.quantities.constants])
+    inputs = (
+        np.empty((1, 0)),
+        np.array(
+            [
+                *Mechanism(robot.model).constants(np.array([*robot.parameters.values()])),
+                *stage.quantities.constants,
+            ]
+        ),
+    )
     lower, upper = (np.concatenate([getattr(c, side) for c in conditions]) for side in ("lower", "upper"))
     least, most = (np.where(movable, bound, guess) for bound in joint_bounds(robot.model, "position"))
 
@@ -82,16 +112,10 @@ def solve_posture(
         e, factor, count = lack(q), damping, 0
         while np.linalg.norm(e) > tolerance and count < iterations and factor < 1e3:
             J = jacobian.dense(jacobian.call(q[None], *inputs), (len(e), len(q)))[0]
-            pull = e @ J
-            J = (
-                J
-                * ((e != 0) | (lower == upper))[:, None]
-                * ~(((q <= least) & (pull <= 0)) | ((q >= most) & (pull >= 0)))
-            )
-            step = J.T @ np.linalg.solve(J @ J.T + max(factor, 1e-7) ** 2 * np.eye(len(e)), e)
-            trial = normalized(
-                robot.model, np.clip(q + step / max(1, abs(step).max() / _LONGEST_STEP), least, most)
-            )
+            pull, unmet = e @ J, (e != 0) | (lower == upper)
+            blocked = ((q <= least) & (pull <= 0)) | ((q >= most) & (pull >= 0))
+            step = _damped_step(J * np.outer(unmet, ~blocked), e, factor)
+            trial = normalized(robot.model, np.clip(q + step, least, most))
             if (after := lack(trial)) @ after < e @ e:
                 q, e, factor = trial, after, max(factor / 4, damping)
             else:

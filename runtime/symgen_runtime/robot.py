@@ -1,5 +1,6 @@
 """The robot object that users call."""
 
+import warnings
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -8,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from symgen_runtime.algebra import Array
 from symgen_runtime.backend import Backend
-from symgen_runtime.errors import InputError
+from symgen_runtime.errors import InputError, SymgenWarning
 from symgen_runtime.inertia_check import require_inertia
 from symgen_runtime.model import Model
 from symgen_runtime.parameters import Parametric
@@ -30,6 +31,9 @@ class _Kernels(dict[Any, Callable[..., Any]]):
             self.model.frame(frame)
         if name.startswith("forward_dynamics"):
             require_inertia(self.model, self.parameters())
+            if self.model.loops:
+                message = f"{name} is that of the tree with its loops cut; robot.loops has the closed chain's"
+                warnings.warn(message, SymgenWarning, stacklevel=3)
         return self.setdefault(key, self.backend.kernel(name, tuple(frames)))
 
 
@@ -71,6 +75,13 @@ class Robot(Parametric):
     @property
     def nv(self) -> int:
         return self.model.nv
+
+    @property
+    def loops(self) -> Any:
+        """The closed chain's kernels, or None. The robot's own are those of the tree with its loops cut."""
+        from symgen_runtime.loops.chain import ClosedChain
+
+        return ClosedChain(self) if self.model.loops else None
 
     def inverse_dynamics(
         self, q: ArrayLike, v: ArrayLike, a: ArrayLike, *, wrenches: Wrenches = None, out: Any = None

@@ -35,7 +35,9 @@ def family_of(task: Task, method: str = "auto") -> str:
     if method != "auto":
         return "spline" if method in SPLINE_METHODS else "shooting"
     plant = task.plant
-    is_actuated = isinstance(plant, Robot) and len(plant.model.actuated) == plant.nq
+    is_actuated = isinstance(plant, Robot) and len(plant.model.actuated) >= len(
+        plant.model.positions(plant.model.freedoms)
+    )
     return task.settings.family or ("spline" if is_actuated else "shooting")
 
 

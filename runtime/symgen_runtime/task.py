@@ -1,10 +1,12 @@
 """A motion problem as plain records, whichever method solves it."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 from symgen_runtime.algebra import Array
 from symgen_runtime.errors import InputError, Location
+from symgen_runtime.mechanism import Force, Mechanism
 from symgen_runtime.result import Result
 from symgen_runtime.robot import Robot
 from symgen_runtime.shapes import Shape
@@ -81,6 +83,7 @@ class Task:
     guess: str | Result | Samples = "line"
     settings: Settings = Settings()
     where: Location | None = None
+    forces: tuple[Force, ...] = field(default=(), kw_only=True)
     shapes: tuple[Shape, ...] = ()  # the robot's and the obstacles
     prepared: dict[Any, list[Any]] = field(default_factory=dict, init=False)  # idle solver workspaces
 
@@ -95,6 +98,12 @@ class Task:
         if not isinstance(self.plant, Robot):
             raise InputError("spline methods need a robot; solve a system with slq, ilqr or ddp", self.where)
         return self.plant
+
+    @cached_property
+    def mechanism(self) -> Mechanism:
+        """Redundant motors share the effort as the task's first effort term weighs it."""
+        weights = next((cost.weight for cost in self.costs if cost.label == "effort"), None)
+        return Mechanism(self.robot.model, self.forces, weights)
 
     @property
     def names(self) -> list[str]:

@@ -13,6 +13,8 @@ from symgen.codegen.graph import ONE, Graph, Root
 
 Matrix = list[list[int]]
 
+_SWEEP_SHARE = 0.5  # of a function's operations: about what J'J adds to each sweep of its Hessian
+
 
 def unit_seeds(variables: Sequence[int]) -> list[Seed]:
     return [{variable: ONE} for variable in variables]
@@ -95,8 +97,25 @@ class Derivatives:
             i, j = i + len(root.residuals), j + len(root.unknowns)
         return blocks
 
-    def hessian(self, weights: Sequence[int]) -> Matrix:
-        """The rows of the lower triangle of the Hessian of weights . outputs."""
+    def hessian(self, weights: Sequence[int], stiffness: Sequence[int]) -> Matrix:
+        """The rows of the lower triangle of J' diag(stiffness) J plus the Hessian of weights . outputs."""
+        graph, n = self.graph, self._size
+        products = sum(sum(map(bool, row)) ** 2 for row in self.jacobian)
+        if not self._roots and products > _SWEEP_SHARE * n * graph.operation_count(self._rows):
+            # The product grows as the cube of a chain's length. Letting each weight vary with its
+            # output, at the slope `stiffness`, gets it from the sweeps that the Hessian needs anyway.
+            changes = (graph.add(y, -held) for y, held in zip(self._rows, graph.mark("hold", self._rows)))
+            return self._curvature(
+                [graph.add(w, graph.multiply(d, dy)) for w, d, dy in zip(weights, stiffness, changes)]
+            )
+        columns = transposed(self.jacobian, n)
+        scaled = [[graph.multiply(d, x) for d, x in zip(stiffness, column)] for column in columns]
+        return [
+            [graph.add(entry, graph.dot(scaled[i], columns[j])) for j, entry in enumerate(row)]
+            for i, row in enumerate(self._curvature(weights))
+        ]
+
+    def _curvature(self, weights: Sequence[int]) -> Matrix:
         graph, size = self.graph, len(self._seeds)
         multipliers = [*weights, *[0] * (len(self._rows) - self._count)]
         columns = transposed(self._partial, size)

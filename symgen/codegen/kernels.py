@@ -185,13 +185,8 @@ class StageFunctions:
         derivatives = self._derivatives = self._derivatives or Derivatives(graph, self._y, self._seeds)
         matrix, summary = derivatives.jacobian, "The nonzero entries of a stage's Jacobian J."
         if order == "hessian":
-            inputs, D = inputs | {"mu": count, "D": count}, graph.inputs("D", count)
-            columns = [[row[j] for row in matrix] for j in range(len(self._seeds))]
-            scaled = [[graph.multiply(d, x) for d, x in zip(D, column)] for column in columns]
-            matrix = [
-                [graph.add(entry, graph.dot(scaled[i], columns[j])) for j, entry in enumerate(row)]
-                for i, row in enumerate(derivatives.hessian(graph.inputs("mu", count)))
-            ]
+            inputs = inputs | {"mu": count, "D": count}
+            matrix = derivatives.hessian(graph.inputs("mu", count), graph.inputs("D", count))
             summary = "The nonzero entries of the lower triangle of J' D J plus the Hessian of mu . y."
         entries = [(i, j, x) for i, row in enumerate(matrix) for j, x in enumerate(row) if x]
         rows, cols, outputs = ([entry[k] for entry in entries] for k in range(3))

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 from symgen_runtime.errors import InputError, Location, unknown
-from symgen_runtime.model import WORLD, ZERO, Frame, Joint, Link, Model, Triple
+from symgen_runtime.model import WORLD, ZERO, Frame, Joint, Link, Loop, Model, Triple
 
 
 @dataclass
@@ -20,6 +20,7 @@ class Draft:
     where: Location
     parts: dict[str, Part] = field(default_factory=dict)
     frames: list[tuple[Frame, str, Location]] = field(default_factory=list)  # with their links' names
+    loops: list[Loop] = field(default_factory=list)
     gravity: Triple = Model.gravity
     parameters: dict[str, float] = field(default_factory=dict)
     # The limits that each joint's file left unusable. They are reported last, as overrides may mend them.

@@ -9,8 +9,9 @@ from typing import TypeVar
 from symgen.readers import coupling, review
 from symgen.readers.dh import read_dh
 from symgen.readers.document import Entry, check_format, parse_yaml
-from symgen.readers.draft import Draft, unsupported, unsupported_loop
+from symgen.readers.draft import Draft, unsupported
 from symgen.readers.links import PLACED_JOINT_KEYS, Fields, read_frames, read_joint, read_links, read_triple
+from symgen.readers.loops import close_loops, read_loops
 from symgen.readers.names import read_parameters
 from symgen.readers.screws import read_screws
 from symgen.readers.shapes import read_shapes
@@ -25,7 +26,19 @@ from symgen_runtime.system import SystemModel
 T = TypeVar("T")
 
 _SOURCES = ("urdf", "dh", "screws")
-_KEYS = ("format", "name", "gravity", "parameters", "links", *_SOURCES, "home_pose", "frames", "shapes")
+_KEYS = (
+    "format",
+    "name",
+    "gravity",
+    "parameters",
+    "links",
+    *_SOURCES,
+    "home_pose",
+    "frames",
+    "shapes",
+    "loops",
+    "independent",
+)
 _CHANGES = ("joints", "lock", "friction", "base")
 
 
@@ -67,7 +80,9 @@ def robot_from_entry(entry: Entry, friction: bool = True) -> Model:
         draft.remove_friction()
     if "joints" in fields:
         _override(fields["joints"], draft)
-    model = _finish(draft, _read_locks(fields["lock"], draft) if "lock" in fields else {}, friction)
+    draft.loops += read_loops(fields["loops"]) if "loops" in fields else []
+    locks = _read_locks(fields["lock"], draft) if "lock" in fields else {}
+    model = _finish(draft, locks, friction, fields.get("independent"))
     return (
         replace(model, shapes=tuple(read_shapes(fields["shapes"], model, True)))
         if "shapes" in fields
@@ -90,9 +105,6 @@ def _read_fields(entry: Entry) -> Fields:
     for key, kind in ("states", "system"), ("robot", "task"), ("system", "task"):
         if key in fields:
             raise fields[key].error(f"this looks like a {kind} file, as it has {key!r}; give a robot file")
-    for key in "loops", "independent":
-        if key in fields:
-            raise unsupported_loop(f"`{key}`", fields[key].where)
     fields = entry.fields((*_KEYS, *_CHANGES))
     if "base" in fields and fields["base"].choice(("fixed", "floating")) == "floating":
         raise unsupported("a floating base", "remove `base` to fix it to the world", fields["base"].where)
@@ -147,7 +159,7 @@ def _read_locks(entry: Entry, draft: Draft) -> dict[str, float]:
     return {name: item.number() for name, item in entry.mapping().items()}
 
 
-def _finish(draft: Draft, locks: dict[str, float], friction: bool) -> Model:
+def _finish(draft: Draft, locks: dict[str, float], friction: bool, independent: Entry | None = None) -> Model:
     coupling.resolve(draft, locks)
     if not friction:
         draft.remove_friction()
@@ -160,4 +172,4 @@ def _finish(draft: Draft, locks: dict[str, float], friction: bool) -> Model:
     if by_kinds:
         listed = "; ".join(f"no {kinds} limit on {', '.join(names)}" for kinds, names in by_kinds.items())
         review.warn("limits that are absent, zero, negative or reversed do not apply", [listed], model.where)
-    return model
+    return close_loops(model, draft.loops, independent)

@@ -8,6 +8,7 @@ from symgen.readers.document import Entry, check_format
 from symgen.readers.robot import plant_from_entry, read_plant
 from symgen.readers.task_constraints import read_constraints
 from symgen.readers.task_costs import read_costs
+from symgen.readers.task_forces import read_loads
 from symgen.readers.task_limits import read_limits
 from symgen.readers.task_scope import Scope
 from symgen.readers.task_settings import read_guess, read_resolution, read_settings
@@ -33,6 +34,7 @@ _KEYS = (
     "free",
     "parameters",
     "limits",
+    "loads",
 )
 
 Fields = dict[str, Entry]
@@ -96,6 +98,7 @@ def task_from_entry(entry: Entry, backend: str) -> Task:
         settings,
         entry.where,
         tuple(shapes),
+        forces=tuple(read_loads(fields["loads"], scope)) if "loads" in fields else (),
     )
 
 

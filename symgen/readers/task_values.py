@@ -19,7 +19,7 @@ def is_word(entry: Entry, *words: str) -> bool:
 def per_name(
     entry: Entry,
     names: Sequence[str],
-    default: float,
+    default: float | Array,
     low: float = -math.inf,
     listed: Sequence[int] | None = None,
 ) -> Array:
@@ -42,7 +42,7 @@ def per_name(
         items = entry.items()
         if len(items) not in (len(names), len(chosen)):
             raise entry.expected(f"a list of {len(chosen)}, for {', '.join(names[i] for i in chosen[:12])}")
-        values[chosen if len(items) < len(names) else slice(None)] = [number(item) for item in items]
+        values[chosen if len(items) == len(chosen) else slice(None)] = [number(item) for item in items]
     else:
         values[chosen] = number(entry)
     return values
@@ -63,9 +63,10 @@ def read_rotation(owner: Entry, fields: Mapping[str, Entry]) -> Array:
         raise owner.error("an orientation needs exactly one of 'rpy' and 'quaternion' (x, y, z, w)")
     if "rpy" in fields:
         return geometry.from_rpy(fields["rpy"].numbers(3))
-    if (quaternion := geometry.unit(fields["quaternion"].numbers(4))) is None:
+    quaternion = fields["quaternion"].numbers(4)
+    if not (norm := math.hypot(*quaternion)):
         raise fields["quaternion"].error("the quaternion is zero; the identity is [0, 0, 0, 1]")
-    return geometry.from_quaternion(quaternion)
+    return geometry.from_quaternion([x / norm for x in quaternion])
 
 
 def read_range(entry: Entry, default_guess: float, is_duration: bool = False) -> Range:

@@ -32,19 +32,43 @@ def read_waypoint(
     solved = isinstance(plant, Robot) and "q" in fields and is_word(fields["q"], "ik")
 
     def values(key: str, variable: str, default: float) -> np.ndarray:
-        names = variable_names(model, variable)
-        given = key in fields and not (key == "q" and solved)
-        return per_name(fields[key], names, default) if given else np.full(len(names), default)
+        """Lists, single numbers and defaults are about the independent joints."""
+        names, listed = variable_names(model, variable), _independent(plant, variable)
+        defaults = np.where(np.isin(np.arange(len(names)), listed), default, np.nan)
+        return (
+            per_name(fields[key], names, defaults, listed=listed)
+            if key in fields and not (key == "q" and solved)
+            else defaults
+        )
 
-    q, v = values("q", "q", np.nan), values("v", "v", 0.0 if at_rest and fields else np.nan)
-    waypoint = Waypoint(
-        q, v, values("a", "a", np.nan), values("near", "q", np.nan), entry.where if entry else None
+    q, near, v = (
+        values("q", "q", np.nan),
+        values("near", "q", np.nan),
+        values("v", "v", 0.0 if at_rest and fields else np.nan),
     )
+    waypoint = Waypoint(q, v, values("a", "a", np.nan), near, entry.where if entry else None)
     if isinstance(plant, Robot) and solved:
-        return replace(waypoint, q=_inverse_kinematics(fields["q"], plant, poses, waypoint)), []
+        waypoint, poses = replace(waypoint, q=_inverse_kinematics(fields["q"], plant, poses, waypoint)), []
     if entry and not place and at_rest and not poses:
-        _require_positions(entry, fields, variable_names(model, "q"))
-    return waypoint, poses
+        _require_positions(entry, fields, [variable_names(model, "q")[i] for i in _independent(plant, "q")])
+    return _without_dependents(waypoint, plant), poses
+
+
+def _independent(plant: Robot | System, variable: str) -> list[int]:
+    if isinstance(plant, System):
+        return list(range(len(variable_names(plant.model, variable))))
+    return plant.model.positions(plant.model.freedoms) if variable == "q" else list(plant.model.freedoms)
+
+
+def _without_dependents(waypoint: Waypoint, plant: Robot | System) -> Waypoint:
+    """Once every independent joint is given, the others' positions can only pick the assembly."""
+    values = {}
+    for variable in ("q", "v", "a"):
+        given, own = getattr(waypoint, variable), _independent(plant, variable)
+        is_spare = ~np.isin(np.arange(len(given)), own) & np.isfinite(given[own]).all()
+        values[variable] = np.where(is_spare, np.nan, given)
+    near = np.where(np.isnan(values["q"]) & np.isfinite(waypoint.q), waypoint.q, waypoint.near)
+    return Waypoint(values["q"], values["v"], values["a"], near, waypoint.where)
 
 
 def _pose_conditions(
@@ -85,7 +109,7 @@ def _inverse_kinematics(
     return posture.q
 
 
-def _require_positions(entry: Entry, fields: dict[str, Entry], names: tuple[str, ...]) -> None:
+def _require_positions(entry: Entry, fields: dict[str, Entry], names: list[str]) -> None:
     """A start that is left out by mistake would be optimized, so a free one must say so."""
     if "q" not in fields:
         raise entry.error("the start needs the joints' positions `q`, or the pose of a `frame`")

@@ -13,6 +13,7 @@ from symgen.symbolic import composite, dynamics
 from symgen.symbolic.linkage import Linkage
 from symgen.symbolic.tree import Tree, build_tree, offset
 from symgen_runtime.algebra import Scalar, Vector, apply
+from symgen_runtime.backend import Map
 from symgen_runtime.formula import Formula
 from symgen_runtime.linear import Factorization
 from symgen_runtime.model import Mimic, Model, Value
@@ -137,3 +138,20 @@ class SymbolicCalculus:
         seed = dict(zip(aliases, graph.values(direction)))
         rates = derivatives.rate(graph, graph.values(y), seed, graph.roots[before:])
         return graph.vector(rates).reshape(np.shape(y))
+
+    def constant(self, x: Vector) -> Vector:
+        graph = self.graph
+        return graph.vector(
+            v if v in graph.constants else graph.mark("hold", [v])[0] for v in graph.values(x)
+        )
+
+    def root(self, residual: Map, size: int, solve: Map, solve_transposed: Map) -> Vector:
+        graph, unknowns = self.graph, self.graph.mark("hold", [0] * size)
+
+        def on_values(function: Map) -> Callable[[list[int]], list[int]]:
+            return lambda b: graph.values(function(graph.vector(b)))
+
+        graph.roots.append(
+            Root(unknowns, on_values(residual)(unknowns), on_values(solve), on_values(solve_transposed))
+        )
+        return graph.vector(unknowns)

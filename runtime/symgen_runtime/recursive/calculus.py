@@ -9,6 +9,7 @@ import numpy as np
 
 from symgen_runtime import algebra
 from symgen_runtime.algebra import Array, Scalar, Vector
+from symgen_runtime.backend import Map
 from symgen_runtime.errors import InputError
 from symgen_runtime.recursive import dynamics, kinematics
 from symgen_runtime.recursive.derivatives import Variation, first_derivative, second_derivative
@@ -75,6 +76,17 @@ class DualCalculus:
         )
         y = function(moving.reshape(x.shape))
         return algebra.vector(Batch(parts(number(item), level)[1]) for item in y.flat).reshape(y.shape)
+
+    def constant(self, x: Vector) -> Vector:
+        return algebra.vector(Batch(plain(item.number)) if isinstance(item, Batch) else item for item in x)
+
+    def root(self, residual: Map, size: int, solve: Map, solve_transposed: Map) -> Vector:
+        """Each chord step leaves a residual of one order higher in the infinitesimals."""
+        y = np.zeros(size).astype(object)
+        r = residual(y)
+        for step in range(len(levels(*map(number, r)))):
+            y = y - solve(residual(y) if step else r)
+        return y
 
 
 class DualMechanics:

@@ -4,6 +4,8 @@ import numpy as np
 
 from symgen_runtime.algebra import Array
 from symgen_runtime.guesses import minimum_jerk, posture_guesses, random_values, smooth_noise, wander
+from symgen_runtime.loops.chain import assembled_path
+from symgen_runtime.motions import inverse_motion
 from symgen_runtime.result import Motion, Result, SystemMotion
 from symgen_runtime.robot import Robot
 from symgen_runtime.shooting.problem import ShootingProblem
@@ -28,14 +30,19 @@ def first_guess(problem: ShootingProblem) -> tuple[Array, bool]:
         rolled = guess.x is None
     elif rolled:
         u[:] = 0
-    constant = [r.guess for r in (*task.free.values(), *task.durations[: space.free_phases])]
+    ranges = [*task.free.values(), *task.durations[: space.free_phases]]
+    constant = [r.guess for r in ranges]
+    if isinstance(guess, Result):  # its motion suits the parameters and the duration that it found
+        found = [guess.parameters.get(name, r.guess) for name, r in task.free.items()]
+        found += list(grid.durations * guess.duration / grid.durations.sum())
+        constant = [min(max(value, r.lower), r.upper) for value, r in zip(found, ranges)]
     Z = np.hstack([x, np.tile(constant, (len(x), 1)), np.clip(u, problem.lower, problem.upper)])
     Z[0, : space.nx], Z[-1, space.nx :] = np.clip(Z[0, : space.nx], *problem.start_bounds), 0
     return Z, rolled
 
 
-def _stretched(rows: Array, count: int) -> Array:
-    at = np.linspace(0, len(rows) - 1, count)
+def _stretched(rows: Array, count: int, speed: float = 1.0) -> Array:
+    at = np.linspace(0, speed * (len(rows) - 1), count)
     return np.column_stack([np.interp(at, np.arange(len(rows)), column) for column in rows.T])
 
 
@@ -58,9 +65,10 @@ def _driven(problem: ShootingProblem, t: Array, q: Array, v: Array, a: Array) ->
     robot = problem.task.plant
     if not isinstance(robot, Robot):
         return SystemMotion(t, q, np.zeros((len(q), problem.space.nu)))
-    return Motion(
-        t, q, v, a, robot.with_parameters(problem.task.parameter_values()).inverse_dynamics(q, v, a)
-    )
+    task, robot = problem.task, robot.with_parameters(problem.task.parameter_values())
+    if robot.loops:
+        q = assembled_path(robot, np.where(np.isnan(task.start.q), task.start.near, task.start.q), q)
+    return inverse_motion(robot, task.mechanism, t, q, v, a)
 
 
 def _follow(problem: ShootingProblem, motion: Motion | SystemMotion) -> tuple[Array, Array]:
@@ -76,7 +84,12 @@ def _follow(problem: ShootingProblem, motion: Motion | SystemMotion) -> tuple[Ar
 def varied_guess(
     problem: ShootingProblem, Z: Array, solved: Array, random: np.random.Generator
 ) -> tuple[Array, bool]:
-    """A detour for the joints, or else random controls of about the size that a first solve needed."""
+    """The first solve retimed, a detour for the joints, or random controls of the size that it needed."""
+    if random.random() < (0.2 if isinstance(problem.task.plant, Robot) else 0.5):
+        # An event such as a contact has a local optimum at each step where it can fall.
+        Z = _stretched(solved, len(Z), np.exp(random.choice([-1, 1]) * 10 ** random.uniform(-2, -1)))
+        Z[-1, problem.space.nx :] = 0
+        return Z, True
     task, space, grid, Z = problem.task, problem.space, problem.grid, Z.copy()
     ranges = [*task.free.values(), *task.durations[: space.free_phases]]
     Z[:, space.own : space.nx] = random_values(ranges, random)
@@ -90,9 +103,8 @@ def varied_guess(
         q = _reference(problem, "minimum_jerk").q  # type: ignore[union-attr]
         q = wander(task, q, range(q.shape[1]), random)
         v = np.gradient(q, times, axis=0)
-        Z[1:, : space.own], Z[:, space.nx :] = (lambda x, u: (x[1:], u))(
-            *_follow(problem, _driven(problem, times, q, v, 0 * v))
-        )
+        x, u = _follow(problem, _driven(problem, times, q, v, 0 * v))
+        Z[1:, : space.own], Z[:, space.nx :] = x[1:], u
     Z[:, space.nx :] = np.clip(Z[:, space.nx :], problem.lower, problem.upper)
     Z[-1, space.nx :] = 0
     return Z, rolled

@@ -8,6 +8,8 @@ import numpy as np
 from symgen_runtime.algebra import Array
 from symgen_runtime.backend import StageKernel
 
+_NARROW = 0.1  # half the width of a band that is really a target with a tolerance
+
 
 class StepBlock:
     """A stage at a run of steps, with arrays for its rows, their weights and their derivatives."""
@@ -65,13 +67,16 @@ class ConstraintBlock(StepBlock):
     def restart(self, stiffness: float) -> None:
         self.lower, self.upper, self.scale = (self.joined(field) for field in ("lower", "upper", "scale"))
         self.stiffness, self._shift = stiffness, np.zeros_like(self.y)
+        # Measured in its own width, such a band would be far too stiff from the start.
+        is_narrow = (self.scale < _NARROW) & (2 * self.scale == self.upper - self.lower)
+        self._softness = np.where(is_narrow, self.scale**2, 1.0)
 
     def _outside(self, y: Array) -> Array:
         return (y - np.minimum(np.maximum(y, self.lower), self.upper)) / self.scale
 
     def value(self) -> float:
         r = self._outside(self.y + self._shift)
-        return self.stiffness / 2 * float(np.vdot(r, r))
+        return self.stiffness / 2 * float(np.vdot(r * self._softness, r))
 
     def violation(self) -> float:
         return float(abs(self._outside(self.y)).max())
@@ -86,6 +91,8 @@ class ConstraintBlock(StepBlock):
 
     def linearize(self, Z: Array, exact: bool) -> None:
         r = self._outside(self.y + self._shift)
-        self.mu[:] = r * (self.stiffness / self.scale)
-        self.D[:] = ((r != 0) | (self.lower == self.upper)) * (self.stiffness / self.scale**2)
+        self.mu[:] = r * (self.stiffness * self._softness / self.scale)
+        self.D[:] = ((r != 0) | (self.lower == self.upper)) * (
+            self.stiffness * self._softness / self.scale**2
+        )
         self._differentiate(Z, self.mu * exact)

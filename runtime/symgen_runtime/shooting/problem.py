@@ -19,23 +19,20 @@ from symgen_runtime.shooting.objective import ConstraintBlock, CostBlock, StepBl
 from symgen_runtime.shooting.space import RateStage, StateSpace, StepStage
 from symgen_runtime.shooting.sweeps import Sweeps
 from symgen_runtime.task import Task, Waypoint
-from symgen_runtime.terms.base import Constraint, Quantities, Span
+from symgen_runtime.terms.base import Constraint, Cost, Quantities, Span
 from symgen_runtime.terms.joints import JointValues
 from symgen_runtime.terms.margins import excess, tightest
 
 
 class ShootingProblem:
     def __init__(self, task: Task, parameters: Array, second_order: bool) -> None:
-        self.task, self.parameters, self.backend, model = (
-            task,
-            parameters,
-            task.plant.backend,
-            task.plant.model,
-        )
+        self.task, self.parameters, self.backend = task, parameters, task.plant.backend
+        model = task.plant.model
         _require_shootable(task, parameters)
         free_phases = len(task.phases) * any(duration.is_free for duration in task.durations)
-        torque_states = any(term.quantity.order > 2 for term in (*task.costs, *task.constraints))
-        self.space = space = StateSpace(model, torque_states, tuple(task.free), free_phases)
+        terms: list[Cost | Constraint] = [*task.costs, *task.constraints]
+        torque_states = any(term.quantity.order > 2 for term in terms)
+        self.space = space = StateSpace(model, torque_states, tuple(task.free), free_phases, task.forces)
         counts = tuple(phase.steps or task.settings.step_count(phase.duration.guess) for phase in task.phases)
         self.grid = Grid(counts, np.array([duration.guess for duration in task.durations]), bool(free_phases))
         self.rate = RateStage(space, task.settings.integrator == "semi_implicit_euler")
@@ -55,7 +52,7 @@ class ShootingProblem:
 
         kernels = self.backend.stage_kernels(wanted[::-1])
         integrator = Integrator(
-            task.settings.integrator, kernels, self.grid, parameters, np.arange(sum(counts))
+            task.settings.integrator, kernels, self.grid, space.constants(parameters), np.arange(sum(counts))
         )
         derivatives = StepDerivatives(integrator, space.nx, space.nx + space.nu)
         kind = NativeSweeps if self.backend.native else Sweeps
@@ -125,7 +122,11 @@ class ShootingProblem:
         orders = ORDERS[:1] * 3 if kind is StepBlock else ORDERS  # a plain block is only ever evaluated
         kernels = self.backend.stage_kernels([(stage, order) for order in orders])
         return kind(
-            terms, kernels, steps, data, np.concatenate([self.parameters, stage.quantities.constants])
+            terms,
+            kernels,
+            steps,
+            data,
+            np.concatenate([self.space.constants(self.parameters), stage.quantities.constants]),
         )
 
     @cached_property
@@ -175,7 +176,8 @@ def _require_shootable(task: Task, parameters: Array) -> None:
             "shooting methods cannot make a motion periodic; use a spline method such as newton", where
         )
     if isinstance(model, Model):
-        require_inertia(model, parameters.tolist())
+        if not model.loops:  # a loop may carry a massless branch of the tree
+            require_inertia(model, parameters.tolist())
         if not model.actuated:
             raise InputError(
                 "the robot has no actuated joint, so there is nothing to optimize; actuate one", model.where

@@ -6,6 +6,8 @@ from functools import partial
 import numpy as np
 
 from symgen_runtime.algebra import Array
+from symgen_runtime.model import Model
+from symgen_runtime.motions import forward_motion
 from symgen_runtime.optimize.program import Run
 from symgen_runtime.result import INTERRUPTED, Result
 from symgen_runtime.shooting.guess import first_guess, varied_guess
@@ -32,29 +34,37 @@ class ShootingSolver:
         if space.torque_states and not np.isfinite(task.start.a).any():  # else the acceleration decides them
             torques = slice(space.own - space.nu, space.own)
             lower[torques] = upper[torques] = self.guess[0][0, torques]
+        if (
+            isinstance(model := space.model, Model) and model.loops
+        ):  # dependent joints are nothing to optimize
+            own = [*model.positions(model.independent), *(model.nq + i for i in model.independent)]
+            rest = np.setdiff1d(np.arange(model.nq + model.nv), own)
+            lower[rest] = upper[rest] = self.guess[0][0, rest]
+            forward_motion(
+                task.robot,
+                task.mechanism,
+                np.empty(0),
+                *(np.empty((0, n)) for n in (model.nq, model.nv, model.nv)),
+            )  # builds it
         self._start_bounds = lower, upper
         self._solved = self.guess[0]
 
     def run(self, method: str, random: np.random.Generator | None) -> ShootingRun:
         settings, sweeps = self.task.settings, self.problem.sweeps
-        self._begin(
-            *(
-                self.guess
-                if random is None
-                else varied_guess(self.problem, self.guess[0], self._solved, random)
-            )
-        )
-        run = ShootingRun(
-            sweeps.Z.copy(),
-            _ITERATIONS if settings.iterations is None else settings.iterations,
-            settings.tolerance,
-        )
+        guess = self.guess
+        if random is not None:
+            guess = varied_guess(self.problem, self.guess[0], self._solved, random)
+        self._begin(*guess)
+        limit = _ITERATIONS if settings.iterations is None else settings.iterations
+        run = ShootingRun(sweeps.Z.copy(), limit, settings.tolerance)
         descent = Descent(self.problem, run, method, self._start_bounds)
         try:
             if self.problem.constraints:
                 self._with_constraints(run, descent)
             else:
                 descent.minimize(run.tolerance)
+            if run.status == "converged":
+                descent.undamp_gains()
         except KeyboardInterrupt:
             run.end("iteration_limit", INTERRUPTED)
         sweeps.Z[:] = run.x
@@ -78,6 +88,18 @@ class ShootingSolver:
         gaps = sweeps.integrator.stages(Z[:-1])[1] - Z[1:, :nx]
         sweeps.gaps[:] = gaps * (not abs(gaps).max() < 1e-12)
 
+    def _descend(self, run: Run, descent: Descent, tolerance: float) -> bool:
+        """Lets a duration halve at most, and says whether that held one back.
+
+        While the penalties are soft, no time at all is a local minimum, where no control has any effect.
+        """
+        space, (lower, upper) = self.problem.space, self._start_bounds
+        at, floor = slice(space.nx - space.free_phases, space.nx), lower.copy()
+        floor[at] = np.maximum(lower[at], run.x[0, at] / 2)
+        descent.start_bounds = floor, upper
+        descent.minimize(tolerance)
+        return bool(((floor[at] > lower[at]) & (run.x[0, at] < 1.001 * floor[at])).any())
+
     def _with_constraints(self, run: Run, descent: Descent) -> None:
         blocks, size = self.problem.constraints, descent.magnitude() or 1.0
         stiffness, looseness, last = 1.0, 1e-3, np.inf
@@ -85,20 +107,17 @@ class ShootingSolver:
             block.restart(stiffness * size * (1 if len(block.y) == 1 else 10 / len(block.y)))
         while True:
             tolerance = max(run.tolerance, looseness)
-            descent.minimize(tolerance)
+            is_held = self._descend(run, descent, tolerance)
             if run.status == "failed" and stiffness > 1e6 and descent.violation() > 1e-3:
                 break
             if run.status != "converged":
                 return
             unsettled = max(block.unsettled() for block in blocks)
-            if unsettled <= FEASIBLE and tolerance <= 100 * run.tolerance:
+            if unsettled <= FEASIBLE and tolerance <= max(run.tolerance, FEASIBLE**2) and not is_held:
                 return
             factor = 10.0 if unsettled > max(last / 4, FEASIBLE) else 1.0
-            stiffness, last, looseness = (
-                stiffness * factor,
-                unsettled,
-                min(looseness / 3, max(unsettled, FEASIBLE) ** 2),
-            )
+            stiffness, last = stiffness * factor, unsettled
+            looseness = min(looseness / 3, max(unsettled, FEASIBLE) ** 2)
             if stiffness > _MOST_STIFFNESS:
                 if descent.violation() <= 30 * FEASIBLE:
                     return
@@ -122,7 +141,8 @@ class ShootingSolver:
             Z[:, : space.own].copy(),
             Z[:-1, space.nx :].copy(),
             run.gains[:, :, : space.own],
-        )
+            task.forces,
+        ).settled()
         measure = partial(problem.margins, Z)
         return Result(
             run.status,

@@ -5,10 +5,11 @@ from functools import cached_property
 
 import numpy as np
 
-from symgen_runtime.algebra import Scalar, Vector, sqrt, vector
+from symgen_runtime.algebra import Array, Scalar, Vector, sqrt, vector
 from symgen_runtime.backend import Calculus
 from symgen_runtime.formula import Formula
 from symgen_runtime.manifold import position_rate
+from symgen_runtime.mechanism import Force, Mechanism
 from symgen_runtime.model import Model
 from symgen_runtime.system import SystemModel
 from symgen_runtime.terms.base import Quantities
@@ -19,16 +20,21 @@ class StepPoint(Point):
     def place(self, x: Vector, u: Vector) -> None:
         raise NotImplementedError
 
-    def state_rate(self, lead: Scalar) -> Vector:
+    def state_rate(self, step: Scalar, lead: Scalar) -> Vector:
         """With `lead`, positions move at the velocity of that much later, as semi-implicit Euler has it."""
         raise NotImplementedError
 
 
 class RobotPoint(StepPoint):
-    """x is (q, v) and u the motors' torques, or x is (q, v, torques) and u their rates."""
+    """x is (q, v) and u the motors' torques, or x is (q, v, torques) and u their rates.
+
+    With loops, the dependent joints in x only say where to look for the assembly. Each step pulls
+    them back onto it, and nothing else reads them, so the loops cannot drift.
+    """
 
     def place(self, x: Vector, u: Vector) -> None:
-        self.q, self.v, self._torques = np.split(x, [self.model.nq, self.model.nq + self.model.nv])
+        q, v, self._torques = np.split(x, [self.model.nq, self.model.nq + self.model.nv])
+        (self.q, self.v, self._closure), self._x = self.dynamics.settled(q, v), x
         self._u = u
         self.tau = self._over_joints(self._torques if len(self._torques) else u)
         if len(self._torques):
@@ -41,15 +47,18 @@ class RobotPoint(StepPoint):
 
     @cached_property
     def a(self) -> Vector:  # type: ignore[override]
-        return self.mechanics.accelerations(self.q, self.v, self.tau)
+        return self.dynamics.accelerations(self.q, self.v, self.tau, self._closure)
 
     @cached_property
     def jerk(self) -> Vector:  # type: ignore[override]
-        return self.rate(self.mechanics.accelerations, (self.v, self.a), (self.tau, self.tau_rate))
+        return self.rate(self.dynamics.accelerations, (self.v, self.a), (self.tau, self.tau_rate))
 
-    def state_rate(self, lead: Scalar) -> Vector:
+    def state_rate(self, step: Scalar, lead: Scalar) -> Vector:
         moving = position_rate(self.model, self.q, self.v + self.a * lead)
-        return np.concatenate([moving, self.a, self._u[: len(self._torques)]])
+        rates = np.concatenate([moving, self.a, self._u[: len(self._torques)]])
+        if self._closure:
+            rates = rates + (np.concatenate([self.q, self.v, self._torques]) - self._x) / (step + 1e-100)
+        return rates
 
 
 class SystemPoint(StepPoint):
@@ -65,7 +74,7 @@ class SystemPoint(StepPoint):
     def lookup(self, name: str) -> Scalar | Formula:
         return self._scope[name]
 
-    def state_rate(self, lead: Scalar) -> Vector:
+    def state_rate(self, step: Scalar, lead: Scalar) -> Vector:
         return self.system.rates(self._scope)
 
 
@@ -84,10 +93,23 @@ class StateSpace:
     torque_states: bool
     free: tuple[str, ...]
     free_phases: int
+    forces: tuple[Force, ...] = ()
 
     @cached_property
     def key(self) -> str:
         return repr(self) + (repr(self.model) if isinstance(self.model, SystemModel) else "")
+
+    def constants(self, parameters: Array) -> Array:
+        """What every stage's constants start with."""
+        return (
+            parameters
+            if isinstance(self.model, SystemModel)
+            else Mechanism(self.model, self.forces).constants(parameters)
+        )
+
+    @cached_property
+    def constant_count(self) -> int:
+        return len(self.constants(np.zeros(len(self.model.parameter_names))))
 
     @cached_property
     def nu(self) -> int:
@@ -115,11 +137,13 @@ class StateSpace:
 
     def point(self, calculus: Calculus, z: Vector, data: Vector, constants: Vector) -> StepPoint:
         x, free, durations, u = np.split(z, [self.own, self.own + len(self.free), self.nx])
-        parameters = dict(zip(self.model.parameter_names, constants)) | dict(zip(self.free, free))
+        unknown = dict(zip(self.free, free))
         if isinstance(self.model, SystemModel):
-            point: StepPoint = SystemPoint(self.model, parameters)
+            point: StepPoint = SystemPoint(
+                self.model, dict(zip(self.model.parameter_names, constants)) | unknown
+            )
         else:
-            point = RobotPoint(calculus, self.model, parameters)
+            point = RobotPoint(Mechanism(self.model, self.forces).bind(calculus, constants, unknown))
         if self.free_phases:
             current, passed = data[1 : self.timing_size].reshape(2, -1)
             point.time, point.duration = passed @ durations, sum(durations)
@@ -144,13 +168,13 @@ class RateStage:
     @property
     def sizes(self) -> tuple[int, int, int, int]:
         space = self.space
-        return space.nx + space.nu, space.timing_size, len(space.model.parameter_names), space.nx
+        return space.nx + space.nu, space.timing_size, space.constant_count, space.nx
 
     def rows(self, calculus: Calculus, z: Vector, data: Vector, constants: Vector) -> Vector:
         space = self.space
         point = space.point(calculus, z, data, constants)
         scale = point.phase_duration if space.free_phases else 1.0
-        rates = point.state_rate(data[0] * scale if self.semi_implicit else 0.0) * scale
+        rates = point.state_rate(data[0] * scale, data[0] * scale if self.semi_implicit else 0.0) * scale
         return vector([*rates, *[0.0] * (space.nx - space.own)])
 
 
@@ -169,13 +193,15 @@ class StepStage:
     @property
     def sizes(self) -> tuple[int, int, int, int]:
         space, quantities = self.space, self.quantities
-        constants = len(space.model.parameter_names) + len(quantities.constants)
+        constants = space.constant_count + len(quantities.constants)
         return space.nx + space.nu, space.timing_size + quantities.data_size, constants, quantities.size
 
     def rows(self, calculus: Calculus, z: Vector, data: Vector, constants: Vector) -> Vector:
         point = self.space.point(calculus, z, data, constants)
         rows = list(
-            self.quantities.rows(point, constants[len(point.parameters) :], data[self.space.timing_size :])
+            self.quantities.rows(
+                point, constants[self.space.constant_count :], data[self.space.timing_size :]
+            )
         )
         for k, squared in enumerate(self.integrands):
             rows[k] = rows[k] * (sqrt(point.phase_duration) if squared else point.phase_duration)

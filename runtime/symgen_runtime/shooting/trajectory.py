@@ -1,10 +1,12 @@
 """A solved shooting motion."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from symgen_runtime.algebra import Array
+from symgen_runtime.mechanism import Force, Mechanism
+from symgen_runtime.motions import forward_motion
 from symgen_runtime.result import Motion, SystemMotion
 from symgen_runtime.robot import Robot
 from symgen_runtime.shooting.grid import Grid
@@ -24,41 +26,56 @@ class StepTrajectory:
     x: Array
     u: Array
     gains: Array
+    forces: tuple[Force, ...] = ()
 
     @property
     def duration(self) -> float:
         return float(self.durations.sum())
 
     @property
-    def times(self) -> Array:
+    def step_times(self) -> Array:
         grid = Grid(self.counts, self.durations, False)
         return grid.passed(grid.places) @ self.durations
+
+    @property
+    def control_names(self) -> list[str]:
+        if isinstance(self.plant, System):
+            return self.plant.control_names
+        return [self.plant.model.velocity_names[i] for i in self.plant.model.actuated]
+
+    @property
+    def mechanism(self) -> Mechanism:
+        assert isinstance(self.plant, Robot)
+        return Mechanism(self.plant.model, self.forces)
+
+    def settled(self) -> "StepTrajectory":
+        """With the loops in x closed exactly."""
+        if isinstance(self.plant, System) or not self.plant.model.loops:
+            return self
+        motion = self._motion(self.step_times, self.x, np.vstack([self.u, self.u[-1:]]))
+        return replace(self, x=np.hstack([motion.q, motion.v, self.x[:, self.plant.nq + self.plant.nv :]]))
+
+    def _motion(self, times: Array, x: Array, u: Array) -> Motion:
+        robot = self.plant
+        assert isinstance(robot, Robot)
+        q, v, torques = np.split(x, [robot.nq, robot.nq + robot.nv], axis=1)
+        tau = np.zeros_like(v)
+        tau[:, list(robot.model.actuated)] = torques if torques.shape[1] else u
+        return forward_motion(robot, self.mechanism, times, q, v, tau)
 
     def outline(self) -> Array:
         return self.x
 
     def sample(self, times: Array) -> Motion | SystemMotion:
-        plant, grid, knots = self.plant, Grid(self.counts, self.durations, False), self.times
-        steps = np.clip(
-            np.searchsorted(knots, times + 1e-14 * self.duration, "right") - 1, 0, len(self.u) - 1
-        )
+        plant, grid, knots = self.plant, Grid(self.counts, self.durations, False), self.step_times
+        steps = np.searchsorted(knots[1:-1], times + 1e-14 * self.duration, "right")
         torque_states = isinstance(plant, Robot) and self.x.shape[1] > plant.nq + plant.nv
-        rate = RateStage(
-            StateSpace(plant.model, torque_states, (), 0), self.integrator == "semi_implicit_euler"
-        )
-        kernels, constants = (
-            plant.backend.stage_kernels([(rate, "value")]),
-            np.array(list(plant.parameters.values())),
-        )
-        partial = Integrator(
-            self.integrator, kernels, grid, constants, steps, (times - knots[steps]) / grid.lengths[steps]
-        )
+        space = StateSpace(plant.model, torque_states, (), 0, self.forces)
+        rate = RateStage(space, self.integrator == "semi_implicit_euler")
+        kernels = plant.backend.stage_kernels([(rate, "value")])
+        constants = space.constants(np.array(list(plant.parameters.values())))
+        fractions = (times - knots[steps]) / grid.lengths[steps]
+        partial = Integrator(self.integrator, kernels, grid, constants, steps, fractions)
         u = self.u[steps]
         x = partial.stages(np.hstack([self.x[steps], u]))[1]
-        if isinstance(plant, System):
-            return SystemMotion(times, x, u)
-        q, v, torques = np.split(x, [plant.nq, plant.nq + plant.nv], axis=1)
-        tau = np.zeros_like(v)
-        tau[:, list(plant.model.actuated)] = torques if torque_states else u
-        a = kernels[0].call(np.hstack([x, u]), partial.data[-1], constants)[:, plant.nq : plant.nq + plant.nv]
-        return Motion(times, q, v, a, tau)
+        return SystemMotion(times, x, u) if isinstance(plant, System) else self._motion(times, x, u)

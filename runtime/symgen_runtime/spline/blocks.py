@@ -7,6 +7,7 @@ import numpy as np
 
 from symgen_runtime.algebra import Array
 from symgen_runtime.backend import StageKernel
+from symgen_runtime.loops.assembly import Break
 from symgen_runtime.optimize.matrix import BorderedBand
 from symgen_runtime.spline.layout import Layout
 
@@ -22,6 +23,7 @@ class Block:
     extras: np.ndarray
     data: Array
     constants: Array
+    samples: np.ndarray | None = None  # with loops, each node's nearest on the guide, whose q leads its data
 
     @property
     def size(self) -> int:
@@ -34,7 +36,15 @@ class Block:
 
     def values(self, layout: Layout, u: Array) -> Array:
         """[node, row]."""
-        return self.kernels[0].call(self.inputs(layout, u), self.data, self.constants)
+        return self.kernels[0].call(self.inputs(layout, u), self.guided_data(layout, u), self.constants)
+
+    def guided_data(self, layout: Layout, u: Array) -> Array:
+        """NaN where the loops cannot follow the motion, which makes every row NaN."""
+        if self.samples is None:
+            return self.data
+        data, path = self.data.copy(), layout.assembly(u)
+        data[:, : layout.model.nq] = np.nan if isinstance(path, Break) else path[self.samples]
+        return data
 
 
 class SplineRows:
@@ -62,9 +72,14 @@ class SplineRows:
 
     def values(self, x: Array) -> None:
         u = self.layout.expand(x)
-        self._inputs = [(block.inputs(self.layout, u), block.data, block.constants) for block in self.blocks]
+        self._inputs = [
+            (block.inputs(self.layout, u), block.guided_data(self.layout, u), block.constants)
+            for block in self.blocks
+        ]
         for block, inputs, y in zip(self.blocks, self._inputs, self._shares(self.y)):
             y[:] = block.kernels[0].call(*inputs)
+        if self.layout.guide and isinstance(self.layout.assembly(u), Break):
+            self.y[:] = np.nan
 
     def linearize(self) -> None:
         self._jacobians = []
@@ -73,6 +88,24 @@ class SplineRows:
             J = np.zeros((len(Z), block.row_count, Z.shape[1]))
             J[:, kernel.rows, kernel.columns] = kernel.call(*inputs)
             self._jacobians.append((J @ Z, slots))
+
+    def structure(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The row and slot of each of `jacobian_entries` that can be nonzero, and a mask that picks those."""
+        parts = [(np.empty(0, int), np.empty(0, int), np.empty(0, bool))]
+        for block, first in zip(self.blocks, self.ends):
+            kernel, (Z, slots) = block.kernels[1], self._chain(block)
+            pattern = np.zeros((block.row_count, Z.shape[1]))
+            pattern[kernel.rows, kernel.columns] = 1
+            mask = (pattern @ abs(Z) > 0) & (slots[:, None] >= 0)
+            node, row, entry = np.nonzero(mask)
+            parts.append((first + node * block.row_count + row, slots[node, entry], mask.ravel()))
+        rows, columns, mask = map(np.concatenate, zip(*parts))
+        return rows, columns, mask
+
+    def jacobian_entries(self, x: Array) -> Array:
+        self.values(x)
+        self.linearize()
+        return np.concatenate([np.empty(0), *(J.ravel() for J, _ in self._jacobians)])
 
     def pull(self) -> Array:
         g = np.zeros(self.matrix.size + 1)  # fixed entries have slot -1, and land past the end

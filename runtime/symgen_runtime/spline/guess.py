@@ -4,29 +4,33 @@ import numpy as np
 
 from symgen_runtime.algebra import Array
 from symgen_runtime.errors import InputError
-from symgen_runtime.task import Samples
-from symgen_runtime.errors import InputError
 from symgen_runtime.guesses import minimum_jerk, posture_guesses, random_values, wander
+from symgen_runtime.loops.assembly import Break
 from symgen_runtime.result import Result
 from symgen_runtime.spline.basis import Basis
 from symgen_runtime.spline.layout import Layout
+from symgen_runtime.task import Samples
+
+_DETOURS = 40
 
 
 def first_guess(layout: Layout) -> Array:
     task, guess = layout.task, layout.task.guess
     numbers = np.array([bounds.guess for bounds in layout.ranges])
     if isinstance(guess, Samples):
-        raise InputError("a guess of states and controls is for shooting methods; use one, or `guess: line`", task.where)
+        raise InputError(
+            "a guess of states and controls is for shooting methods; use one, or `guess: line`", task.where
+        )
     if isinstance(guess, Result):
         numbers = _earlier_numbers(layout, guess)
         durations = layout.durations(np.concatenate([np.empty(layout.size), numbers]))
         ends = np.cumsum([0, *durations]) / durations.sum() * guess.duration
         points = [
-            _fit(spline, guess.sample(np.linspace(t0, t1, 4 * spline.count)).q[:, layout.joints])
+            _fit(spline, guess.sample(np.linspace(t0, t1, 4 * spline.count)).q[:, layout.positions])
             for spline, t0, t1 in zip(layout.bases, ends, ends[1:])
         ]
     else:
-        postures = posture_guesses(task)[:, layout.joints]
+        postures = posture_guesses(task)[:, layout.positions]
         points = [_between(spline, guess, *postures[k : k + 2]) for k, spline in enumerate(layout.bases)]
     return np.concatenate([*(p.ravel() for p in points), numbers])[layout.owners]
 
@@ -73,4 +77,28 @@ def varied_guess(layout: Layout, x: Array, random: np.random.Generator) -> Array
     points = u[: layout.size].reshape(layout.point_count, -1)
     points[:] = wander(layout.task, points, layout.joints, random)
     u[layout.size :] = random_values(layout.ranges, random)
-    return u[layout.owners]
+    varied = u[layout.owners]
+    for _ in range(8 if layout.guide else 0):
+        if not isinstance(layout.assembly(layout.expand(varied)), Break):
+            break
+        varied = (varied + x) / 2
+    return varied
+
+
+def assembled_guess(layout: Layout, x: Array) -> Array:
+    """x, or if the loops cannot follow it, a detour from it that they can."""
+    assert layout.guide
+    u, random = layout.expand(x), np.random.default_rng(0)
+    if not isinstance(broken := layout.assembly(u), Break):
+        return x
+    for _ in range(_DETOURS if broken.index else 0):
+        detour = u.copy()
+        points = detour[: layout.size].reshape(layout.point_count, -1)
+        points[:] = wander(layout.task, points, layout.joints, random)
+        if not isinstance(layout.assembly(layout.expand(detour[layout.owners])), Break):
+            return detour[layout.owners]
+    cause = layout.guide.explain(broken, layout.parameters_in(u), layout.durations(u))
+    fix = "Check that the start and the goal can be reached on this assembly, or choose other `independent` joints"
+    raise InputError(
+        f"{cause}. {fix}", (layout.task.phases[-1].goal if broken.index else layout.task.start).where
+    )

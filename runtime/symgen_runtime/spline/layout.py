@@ -4,7 +4,10 @@ import numpy as np
 
 from symgen_runtime.algebra import Array
 from symgen_runtime.errors import InputError
+from symgen_runtime.loops.assembly import Break
+from symgen_runtime.loops.chain import anchor
 from symgen_runtime.spline.basis import Basis, Nodes, basis
+from symgen_runtime.spline.guide import Guide
 from symgen_runtime.task import Task, Waypoint
 from symgen_runtime.terms.base import Constraint, Span
 from symgen_runtime.terms.joints import JointValues
@@ -14,10 +17,11 @@ JUNCTION_REACH = 3  # the control points on each side that shape an end's accele
 
 def _check_joints(task: Task) -> None:
     """Inverse dynamics gives every joint a torque, and a spline is a curve in flat coordinates."""
-    for joint in task.robot.model.joints:
+    model = task.robot.model
+    for joint in (model.owners[i] for i in model.freedoms):
         if joint.nq != joint.nv:
             cause, fix = f"a {joint.kind} joint", "replace it with revolute and prismatic joints"
-        elif not joint.actuated:
+        elif not joint.actuated and len(model.actuated) < len(model.freedoms):
             cause, fix = "passive", "actuate or lock it"
         else:
             continue
@@ -38,7 +42,8 @@ class Layout:
         self.task, self.model = task, task.robot.model
         _check_joints(task)
         settings = task.settings
-        self.joints = list(range(self.model.nv))
+        self.joints = list(self.model.freedoms)
+        self.positions = self.model.positions(self.joints)
         self.bases = [
             basis(settings.degree, p.control_points or settings.control_points) for p in task.phases
         ]
@@ -64,6 +69,25 @@ class Layout:
             if task.periodic and task.periodic[joint]:
                 self._tie(self._entry(self.point_count - 1, j), self._entry(0, j))
         self._number()
+        self.parameters, self.guide = np.array(list(task.parameter_values().values())), None
+        if self.model.loops:
+            robot = task.robot.with_parameters(task.parameter_values())
+            self.guide = Guide(
+                robot,
+                self.bases,
+                anchor(robot, np.where(np.isnan(task.start.q), task.start.near, task.start.q)),
+            )
+
+    def assembly(self, u: Array) -> Array | Break:
+        """q at the guide's samples."""
+        assert self.guide
+        return self.guide.follow(u[: self.size].reshape(self.point_count, -1), self.parameters_in(u))
+
+    def parameters_in(self, u: Array) -> Array:
+        parameters = self.parameters.copy()
+        for name, value in zip(self.task.free, u[self.size :]):
+            parameters[self.model.parameter_names.index(name)] = value
+        return parameters
 
     def _entry(self, point: int, joint: int) -> int:
         return point * len(self.joints) + joint
@@ -82,7 +106,10 @@ class Layout:
         self._leader[b], self.fixed[a] = a, np.fmax(self.fixed[a], self.fixed[b])
 
     def _check_count(self, spline: Basis, *ends: Waypoint) -> None:
-        given = [[np.isfinite(x[self.joints]).any() for x in (end.q, end.v, end.a)] for end in ends]
+        given = [
+            [np.isfinite(x).any() for x in (end.q[self.positions], end.v[self.joints], end.a[self.joints])]
+            for end in ends
+        ]
         reach = [max((k + 1 for k in range(3) if end[k]), default=0) for end in given]
         where = self.task.settings.where
         if max(reach) > spline.degree + 1:
@@ -100,8 +127,9 @@ class Layout:
         weights = spline.weights(spline.at(np.array([float(end)])), 3)[0][:, :: -1 if end else 1]
         nearest = self.starts[phase + end] - end + np.arange(3) * (-1 if end else 1)
         for k, (variable, values) in enumerate(zip(("q", "v", "a"), (waypoint.q, waypoint.v, waypoint.a))):
-            left = [i for i in np.flatnonzero(np.isfinite(values)).tolist() if i not in self.joints]
-            for j, joint in enumerate(self.joints):
+            own = self.joints if k else self.positions
+            left = [i for i in np.flatnonzero(np.isfinite(values)).tolist() if i not in own]
+            for j, joint in enumerate(own):
                 if np.isnan(value := values[joint]):
                     continue
                 entries = [self._find(self._entry(point, j)) for point in nearest[: k + 1]]

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from symgen_runtime.algebra import Array
+from symgen_runtime.loops.assembly import Break
 from symgen_runtime.pointers import Pointers, aligned, aligned_copy, succeed
 from symgen_runtime.spline.blocks import Block, SplineRows
 from symgen_runtime.spline.layout import Layout
@@ -19,6 +20,7 @@ class NativeSplineRows(SplineRows):
         matrix, doubles = self.matrix, self._pointers.doubles
         self._x, self._g, self._dy = np.zeros(matrix.size), np.zeros(matrix.size), np.zeros(len(self.y))
         self._lanes = core.toolchain.lanes
+        self._guided: list[tuple[Array, np.ndarray]] = []
         self._blocks = core.ffi.new("symgen_block[]", [self._describe(block) for block in blocks])
         arrays = {"x": self._x, "gradient": self._g, "y": self.y, "dy": self._dy, "mu": self.mu, "D": self.D}
         arrays |= {"matrix": matrix.entries, "fixed": layout.fixed, "u": np.zeros(len(layout.fixed))}
@@ -43,6 +45,9 @@ class NativeSplineRows(SplineRows):
         runs = [0, *(np.flatnonzero(np.diff(block.first)) + 1).tolist(), count]
         starts = np.array([*(k for a, b in pairwise(runs) for k in range(a, b, lanes)), count])
         nodes = np.minimum(starts[:-1, None] + np.arange(lanes), starts[1:, None] - 1)
+        data = aligned_copy(np.moveaxis(block.data[nodes], 1, -1))
+        if block.samples is not None:
+            self._guided.append((np.moveaxis(data[:, : self.layout.model.nq], 1, -1), block.samples[nodes]))
         return {
             "value": value.pointer,
             "jacobian": self._pointers.sparse(jacobian.pattern, jacobian.pointer),
@@ -56,13 +61,19 @@ class NativeSplineRows(SplineRows):
             "extras": ints(block.extras),
             "constants": doubles(block.constants),
             "basis": doubles(aligned_copy(np.moveaxis(block.basis[nodes], 1, -1))),
-            "data": doubles(aligned_copy(np.moveaxis(block.data[nodes], 1, -1))),
+            "data": doubles(data),
             "z": doubles(aligned(nodes.size * value.pointer.input_sizes[0])),
             "J": doubles(aligned(nodes.size * len(jacobian.rows))),
         }
 
     def values(self, x: Array) -> None:
         self._x[:] = x
+        if self.layout.guide:
+            if isinstance(path := self.layout.assembly(self.layout.expand(x)), Break):
+                self.y[:] = np.nan
+                return
+            for assemblies, samples in self._guided:
+                assemblies[:] = path[samples]
         self._lib.symgen_spline_values(self._spline)
 
     def linearize(self) -> None:

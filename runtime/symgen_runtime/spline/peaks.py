@@ -9,7 +9,8 @@ import numpy as np
 from symgen_runtime.algebra import Array
 from symgen_runtime.result import Margin
 from symgen_runtime.spline.basis import Nodes
-from symgen_runtime.spline.transcription import CHECKS_A_SPAN, Bounded, Group, Transcription
+from symgen_runtime.spline.transcription import Bounded, Group, Transcription
+from symgen_runtime.terms.clearance import Clearance
 from symgen_runtime.terms.margins import excess, tightest
 
 TOLERANCE = 3e-5  # of a limit; results promise 1e-4
@@ -18,6 +19,18 @@ _LEAST_SAMPLES = 240
 _NEAR = 0.05  # sampled peaks this close to a bound are searched more finely
 _BESIDE = np.array([-0.6, -0.3, -0.1, 0, 0.1, 0.3, 0.6])  # in intervals between the first check points
 _ZOOM = np.linspace(-1, 1, 9)
+_MOST_ZOOMS = 14
+
+
+def _steepest(over: Array) -> Array:
+    """The larger change to a neighbouring sample: the most that a corner between them can add."""
+    change = np.pad(abs(np.diff(over, axis=0)), ((1, 1), (0, 0)))
+    return np.nan_to_num(np.maximum(change[1:], change[:-1]))
+
+
+def _may_hide(over: Array) -> np.ndarray:
+    rise = _steepest(over)
+    return (over + rise > 0) & (rise > TOLERANCE / 3)
 
 
 @dataclass
@@ -40,6 +53,8 @@ class Scan:
                 self.phase, self.start, self.end, self.count, both_sides=True
             )
         self._block = self.transcription.block(self.group, self.phase, self.nodes, orders=1)
+        # A gap dips sharply where a fast shape crosses a thin one, so samples on both sides look clear.
+        self._sharp = np.array([isinstance(t.quantity, Clearance) for t in self.group.terms for _ in t.lower])
 
     def _around(self, nodes: Nodes, offsets: Array) -> Nodes:
         """Offsets are in spans. A node keeps to its span, since the next may start with a jump."""
@@ -52,7 +67,7 @@ class Scan:
         transcription, bounds = self.transcription, self.group.bounds
         y = self._block.values(transcription.layout, u)
         over = excess(y, *bounds)
-        is_peak = over > -_NEAR
+        is_peak = (over + self._sharp * _steepest(over) if self._sharp.any() else over) > -_NEAR
         inner = (self.nodes.span[1:] == self.nodes.span[:-1])[:, None]
         is_peak[1:] &= (over[1:] > over[:-1]) | ~inner
         is_peak[:-1] &= (over[:-1] >= over[1:]) | ~inner
@@ -60,12 +75,17 @@ class Scan:
             is_peak[over.argmax(axis=0), np.arange(y.shape[1])] = True
         at, rows = np.nonzero(is_peak)
         nodes, values, each = Nodes(*(x[at] for x in self.nodes)), y[at, rows], np.arange(len(at))
-        for reach in (1 / self.count, 0.25 / self.count) if len(at) and len(y) > 1 else ():
-            near = self._around(nodes, reach * _ZOOM)
+        for zoom in range(_MOST_ZOOMS if len(at) and len(y) > 1 else 0):
+            near = self._around(nodes, _ZOOM / (self.count * 4**zoom))
             block = transcription.block(self.group, self.phase, near, orders=1)
             y = block.values(transcription.layout, u).reshape(len(at), len(_ZOOM), -1)[each, :, rows]
-            best = excess(y.T, *bounds[:, rows]).argmax(axis=0)
+            over = excess(y.T, *bounds[:, rows])
+            best = over.argmax(axis=0)
             nodes, values = Nodes(*(x[each * len(_ZOOM) + best] for x in near)), y[each, best]
+            if zoom and not (
+                self._sharp[rows].any() and _may_hide(over)[best, each][self._sharp[rows]].any()
+            ):
+                break
         return nodes, rows, values
 
     def new_checks(self, u: Array, tolerance: float, spacing: float) -> Bounded | None:
@@ -99,7 +119,7 @@ class Inspection:
         return list(self._scans(self.transcription.constraints + self.transcription.by_point_groups))
 
     def new_checks(self, u: Array, tolerance: float, rounds: int) -> list[Bounded]:
-        spacing = 1 / CHECKS_A_SPAN / 1.5 ** min(rounds, 4)
+        spacing = 1 / self.transcription.checks_a_span / 1.5 ** min(rounds, 4)
         return [checks for scan in self._enforced if (checks := scan.new_checks(u, tolerance, spacing))]
 
     def margins(self, u: Array, enforced: bool) -> list[Margin]:

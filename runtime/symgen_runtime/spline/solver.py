@@ -10,10 +10,10 @@ from symgen_runtime.optimize.descent import descend
 from symgen_runtime.optimize.interior import InteriorPoint
 from symgen_runtime.optimize.program import Run
 from symgen_runtime.result import INTERRUPTED, Margin, Result
-from symgen_runtime.spline.guess import first_guess, varied_guess
+from symgen_runtime.spline.guess import assembled_guess, first_guess, varied_guess
 from symgen_runtime.spline.peaks import TOLERANCE, Inspection
 from symgen_runtime.spline.trajectory import SplineTrajectory
-from symgen_runtime.spline.transcription import Bounded, Transcription
+from symgen_runtime.spline.transcription import CHECKS_A_SPAN, Bounded, Transcription
 from symgen_runtime.task import Task
 
 QUADRATURE_TOLERANCE = 1e-5  # results promise 1e-4
@@ -22,10 +22,12 @@ _MOST_ROUNDS = 40
 
 
 class SplineSolver:
-    def __init__(self, task: Task, parameters: Array) -> None:
-        self.task, self.transcription = task, Transcription(task, parameters)
+    def __init__(self, task: Task, parameters: Array, checks_a_span: int = CHECKS_A_SPAN) -> None:
+        self.task, self.transcription = task, Transcription(task, parameters, checks_a_span)
         self.layout, self.inspection = self.transcription.layout, Inspection(self.transcription)
         self.guess = first_guess(self.layout)
+        if self.layout.guide:
+            self.guess = assembled_guess(self.layout, self.guess)
         # Limits are often slack, and then the far cheaper solve without them is already the answer.
         checks = self.transcription.checks
         self._constrained = bool(checks)
@@ -107,7 +109,14 @@ class SplineSolver:
         for (name, bounds), value in zip(task.free.items(), u[layout.size :]):
             parameters[name] = float(np.clip(value, bounds.lower, bounds.upper))
         robot = task.robot.with_parameters(parameters)
-        trajectory = SplineTrajectory(robot, task.settings.degree, layout.durations(u), layout.points(u))
+        trajectory = SplineTrajectory(
+            robot,
+            task.mechanism,
+            task.settings.degree,
+            layout.durations(u),
+            layout.points(u),
+            layout.guide and layout.guide.anchor,
+        )
         measure = partial(_margins, self.inspection, u)
         names = task.robot.joint_names
         return Result(

@@ -1,13 +1,13 @@
 """The functions that are evaluated at a spline's nodes."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from symgen_runtime.algebra import Vector, sqrt
 from symgen_runtime.backend import Calculus
-from symgen_runtime.model import Model
+from symgen_runtime.mechanism import Mechanism
 from symgen_runtime.terms.base import Quantities
 from symgen_runtime.terms.point import Point
 
@@ -15,16 +15,55 @@ from symgen_runtime.terms.point import Point
 class SplinePoint(Point):
     """From the joints' positions and their time derivatives."""
 
-    def follow(self, channels: list[Vector]) -> None:
+    def follow(self, channels: list[Vector], near: Vector) -> None:
         vars(self).update(zip(("q", "v", "a", "jerk"), channels))
 
     @cached_property
     def tau(self) -> Vector:  # type: ignore[override]
-        return self.mechanics.torques(self.q, self.v, self.a)
+        return self.dynamics.torques(self.q, self.v, self.a)
 
     @cached_property
     def tau_rate(self) -> Vector:  # type: ignore[override]
-        return self.rate(self.mechanics.torques, (self.v, self.a), (self.a, self.jerk))
+        return self.rate(self.dynamics.torques, (self.v, self.a), (self.a, self.jerk))
+
+
+class LoopPoint(Point):
+    """From the independent joints' derivatives, and a nearby assembly."""
+
+    def follow(self, channels: list[Vector], near: Vector) -> None:
+        near[self.model.positions(self.model.independent)], self._z = channels[0], channels
+        self._closure = self.dynamics.closure(near).closed()
+        self.q = self._closure.q
+
+    @cached_property
+    def v(self) -> Vector:  # type: ignore[override]
+        return self._closure.velocity(self._z[1])
+
+    @cached_property
+    def a(self) -> Vector:  # type: ignore[override]
+        return self._closure.acceleration(self._z[1], self._z[2])
+
+    @cached_property
+    def tau(self) -> Vector:  # type: ignore[override]
+        return self._closure.motor_torques(
+            self.dynamics.torques(self.q, self.v, self.a), self.dynamics.weights
+        )
+
+    def _rate_of(self, name: str) -> Vector:
+        def moved(q: Vector, *derivatives: Vector) -> Vector:
+            there = LoopPoint(self.dynamics)
+            there.q, there._closure, there._z = q, self._closure.at(q), [q, *derivatives]
+            return getattr(there, name)
+
+        return self.rate(moved, (self._z[1], self._z[2]), (self._z[2], self._z[3]))
+
+    @cached_property
+    def jerk(self) -> Vector:  # type: ignore[override]
+        return self._rate_of("a")
+
+    @cached_property
+    def tau_rate(self) -> Vector:  # type: ignore[override]
+        return self._rate_of("tau")
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,10 +73,11 @@ class NodeStage:
     z holds the spline's derivatives, the free parameters, and then the durations if any is free:
     this phase's, and every phase's if a quantity reads the time. With free durations the derivatives
     are taken in the fraction of the phase, and the data say how much of each phase has passed.
-    Otherwise they are time derivatives, and the data are the time and the two durations.
+    Otherwise they are time derivatives, and the data are the time and the two durations. With
+    loops the spline is the independent joints', and the data start with a nearby assembly.
     """
 
-    model: Model = field(repr=False)
+    mechanism: Mechanism
     quantities: Quantities
     free: tuple[str, ...]
     free_phases: int  # all of the phases if any duration is free, else 0
@@ -59,16 +99,20 @@ class NodeStage:
 
     @property
     def sizes(self) -> tuple[int, int, int, int]:
-        model, quantities, (in_z, in_data) = self.model, self.quantities, self._timing
-        constants = len(model.parameter_names) + len(quantities.constants)
-        z = self.channels * model.nv + len(self.free) + in_z
-        return z, in_data + quantities.data_size, constants, quantities.size
+        model, quantities, (in_z, in_data) = self.mechanism.model, self.quantities, self._timing
+        z = self.channels * len(model.freedoms) + len(self.free) + in_z
+        data = model.nq * bool(model.loops) + in_data + quantities.data_size
+        return z, data, self.mechanism.size + len(quantities.constants), quantities.size
 
     def rows(self, calculus: Calculus, z: Vector, data: Vector, constants: Vector) -> Vector:
-        model, count = self.model, self.channels * self.model.nv
-        channels, extras = np.split(z[:count], self.channels), z[count:]
-        parameters = dict(zip(model.parameter_names, constants)) | dict(zip(self.free, extras))
-        point = SplinePoint(calculus, model, parameters)
+        model = self.mechanism.model
+        joints, extras = np.split(z, [self.channels * len(model.freedoms)])
+        channels, (near, data) = (
+            np.split(joints, self.channels),
+            np.split(data.copy(), [model.nq * bool(model.loops)]),
+        )
+        dynamics = self.mechanism.bind(calculus, constants, dict(zip(self.free, extras)))
+        point = LoopPoint(dynamics) if model.loops else SplinePoint(dynamics)
         timing, data = np.split(data, [self._timing[1]])
         if self.free_phases:
             T, durations = extras[len(self.free)], extras[len(self.free) + 1 :]
@@ -79,8 +123,8 @@ class NodeStage:
                 channels[k] = channels[k] * speed
         else:
             point.time, point.duration, point.phase_duration = timing
-        point.follow(channels)
-        rows = list(self.quantities.rows(point, constants[len(parameters) :], data))
+        point.follow(channels, near)
+        rows = list(self.quantities.rows(point, constants[self.mechanism.size :], data))
         for k, squared in enumerate(self.integrands):
             rows[k] = rows[k] * (sqrt(T) if squared else T)
         return np.concatenate(rows)

@@ -1,21 +1,29 @@
 """A solved spline motion."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from symgen_runtime.algebra import Array
+from symgen_runtime.errors import InputError
+from symgen_runtime.loops.assembly import Break
+from symgen_runtime.mechanism import Mechanism
+from symgen_runtime.motions import inverse_motion
 from symgen_runtime.result import Motion
 from symgen_runtime.robot import Robot
 from symgen_runtime.spline.basis import basis
+from symgen_runtime.spline.guide import Guide
 
 
 @dataclass(frozen=True, eq=False)
 class SplineTrajectory:
-    robot: Robot
+    robot: Robot  # with the parameters that were found
+    mechanism: Mechanism
     degree: int
     durations: Array
     points: list[Array]  # each phase's control points
+    anchor: Array | None = None  # with loops, the assembly that the motion continues from
 
     @property
     def duration(self) -> float:
@@ -24,17 +32,37 @@ class SplineTrajectory:
     def outline(self) -> Array:
         return np.concatenate(self.points)
 
+    def _places(self, times: Array) -> Array:
+        return np.interp(times, np.cumsum([0, *self.durations]), np.arange(len(self.durations) + 1))
+
     def channels(self, times: Array, count: int) -> Array:
         """[derivative, time, joint]."""
-        starts = np.cumsum(self.durations) - self.durations
-        phases = np.searchsorted(starts[1:], times)
+        places = self._places(times)
+        phases = np.maximum(np.ceil(places) - 1, 0)
         values = np.empty((len(times), count, self.points[0].shape[1]))
         for k, (points, T) in enumerate(zip(self.points, self.durations)):
             spline, inside = basis(self.degree, len(points)), phases == k
-            nodes = spline.at(np.clip((times[inside] - starts[k]) / T, 0, 1))
-            values[inside] = spline.evaluate(points, nodes, count) / (T ** np.arange(count))[:, None]
+            values[inside] = (
+                spline.evaluate(points, spline.at(places[inside] - k), count)
+                / (T ** np.arange(count))[:, None]
+            )
         return values.transpose(1, 0, 2).copy()
+
+    @cached_property
+    def _assembly(self) -> tuple[np.ndarray, Array]:
+        assert self.anchor is not None
+        guide = Guide(self.robot, [basis(self.degree, len(points)) for points in self.points], self.anchor)
+        parameters = np.array(list(self.robot.parameters.values()))
+        if isinstance(path := guide.follow(self.outline(), parameters), Break):
+            raise InputError(
+                f"this motion cannot be sampled: {guide.explain(path, parameters, self.durations)}"
+            )
+        return guide.borders, path
 
     def sample(self, times: Array) -> Motion:
         q, v, a = self.channels(times, 3)
-        return Motion(times, q, v, a, self.robot.inverse_dynamics(q, v, a))
+        if model := self.robot.model if self.anchor is not None else None:
+            (borders, path), spread = self._assembly, np.eye(model.nv)[list(model.independent)]
+            z, q, v, a = q, path[np.searchsorted(borders, self._places(times))], v @ spread, a @ spread
+            q[:, model.positions(model.independent)] = z
+        return inverse_motion(self.robot, self.mechanism, times, q, v, a)

@@ -47,7 +47,8 @@ class Bounded(NamedTuple):
 
 
 class Transcription:
-    def __init__(self, task: Task, parameters: Array) -> None:
+    def __init__(self, task: Task, parameters: Array, checks_a_span: int = CHECKS_A_SPAN) -> None:
+        self.checks_a_span = checks_a_span
         self.task, self.layout, self.parameters = task, Layout(task), parameters
         self.backend = task.robot.backend
         constraints = [*task.constraints, *self.layout.conditions, *unknown_bounds(task.free, task.durations)]
@@ -85,7 +86,9 @@ class Transcription:
         for span, members in by_span.items():
             quantities = Quantities([term.quantity for term in members])
             squared = tuple(term.squared for term in members) if integrated and not span.is_instant else ()
-            stage = NodeStage(layout.model, quantities, tuple(self.task.free), layout.free_phases, squared)
+            stage = NodeStage(
+                self.task.mechanism, quantities, tuple(self.task.free), layout.free_phases, squared
+            )
             groups.append(Group(members, stage, span))
         return groups
 
@@ -95,7 +98,7 @@ class Transcription:
         durations = np.array([duration.guess for duration in self.task.durations])
         passed = np.clip((phase + places)[:, None] - np.arange(len(durations)), 0, 1)
         times, free = passed @ durations, len(self.task.free)
-        extras = list(range(free))
+        extras, assembly = list(range(free)), np.zeros((len(times), layout.model.nq * bool(layout.guide)))
         if layout.free_phases:
             timing = passed[:, : layout.free_phases * stage.quantities.is_timed]
             extras += [free + phase, *range(free, free + timing.shape[1])]
@@ -108,8 +111,9 @@ class Transcription:
             layout.starts[phase] + nodes.span,
             weights,
             layout.size + np.array(extras, int),
-            np.hstack([timing, stage.quantities.data(times / durations.sum())]),
-            np.concatenate([self.parameters, stage.quantities.constants]),
+            np.hstack([assembly, timing, stage.quantities.data(times / durations.sum())]),
+            np.concatenate([stage.mechanism.constants(self.parameters), stage.quantities.constants]),
+            np.searchsorted(layout.guide.borders, phase + places) if layout.guide else None,
         )
 
     def pieces(self, span: Span) -> Iterator[tuple[int, float, float]]:
@@ -138,7 +142,7 @@ class Transcription:
                 continue
             jumps = group.stage.quantities.order == self.task.settings.degree
             for phase, start, end in self.pieces(group.span):
-                count = CHECKS_A_SPAN * max(1, 5 // self.layout.bases[phase].spans) - jumps
+                count = self.checks_a_span * max(1, 5 // self.layout.bases[phase].spans) - jumps
                 checks.append(self.bounded(group, phase, self.grid(phase, start, end, count, jumps)))
         for group in self.by_point_groups:
             count = self.layout.point_count

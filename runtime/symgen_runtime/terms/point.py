@@ -1,14 +1,14 @@
 """A motion at one instant, as quantities see it. Each method has its own way to fill one in."""
 
-from collections.abc import Callable, Mapping
-from functools import cached_property
+from collections.abc import Callable
 
 import numpy as np
 
 from symgen_runtime.algebra import Scalar, Vector
-from symgen_runtime.backend import Calculus, Mechanics
+from symgen_runtime.backend import Mechanics
 from symgen_runtime.formula import Formula
 from symgen_runtime.manifold import position_rate
+from symgen_runtime.mechanism import Dynamics
 from symgen_runtime.model import Model
 
 # The joint variables, and the time derivative of the positions that each reaches.
@@ -28,12 +28,13 @@ class Point:
     duration: Scalar  # of the whole motion
     phase_duration: Scalar
 
-    def __init__(self, calculus: Calculus, model: Model, parameters: Mapping[str, Scalar]) -> None:
-        self.calculus, self.model, self.parameters = calculus, model, parameters
+    def __init__(self, dynamics: Dynamics) -> None:
+        self.dynamics, self.calculus = dynamics, dynamics.calculus
+        self.model, self.parameters = dynamics.model, dynamics.parameters
 
-    @cached_property
+    @property
     def mechanics(self) -> Mechanics:
-        return self.calculus.mechanics(np.fromiter(self.parameters.values(), object))
+        return self.dynamics.mechanics
 
     def pose(self, frame: str) -> tuple[Vector, Vector]:
         return self.mechanics.pose(self.q, frame)

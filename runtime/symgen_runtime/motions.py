@@ -1,0 +1,48 @@
+"""Completing samples of a motion: dependent joints, torques and accelerations."""
+
+import numpy as np
+
+from symgen_runtime.algebra import Array, Vector
+from symgen_runtime.functions import Function
+from symgen_runtime.mechanism import Dynamics, Mechanism
+from symgen_runtime.result import Motion
+from symgen_runtime.robot import Robot
+
+
+def _inverse(dynamics: Dynamics, q: Vector, v: Vector, a: Vector) -> Vector:
+    model = dynamics.model
+    if not model.loops:
+        return np.concatenate([q, v, a, dynamics.torques(q, v, a)])
+    closure = dynamics.closure(q).closed()
+    dz, ddz = v[closure.independent], a[closure.independent]
+    q, v, a = closure.q, closure.velocity(dz), closure.acceleration(dz, ddz)
+    is_driven = len(model.actuated) >= len(dz)
+    tau = closure.motor_torques(dynamics.torques(q, v, a), dynamics.weights) if is_driven else 0.0 * v
+    return np.concatenate([q, v, a, tau])
+
+
+def _forward(dynamics: Dynamics, q: Vector, v: Vector, tau: Vector) -> Vector:
+    q, v, closure = dynamics.settled(q, v)
+    return np.concatenate([q, v, dynamics.accelerations(q, v, tau, closure), tau])
+
+
+def _motion(robot: Robot, mechanism: Mechanism, forward: bool, t: Array, *inputs: Array) -> Motion:
+    nq, nv = robot.nq, robot.nv
+    function = Function(
+        mechanism, _forward if forward else _inverse, {"q": nq, "v": nv, "given": nv}, {}, nq + 3 * nv
+    )
+    rows = function(robot.backend, "value", np.array(list(robot.parameters.values())), *inputs)
+    return Motion(t, *np.split(rows, [nq, nq + nv, nq + 2 * nv], axis=-1))
+
+
+def inverse_motion(robot: Robot, mechanism: Mechanism, t: Array, q: Array, v: Array, a: Array) -> Motion:
+    """With loops, the dependent joints need only be near in q, and are ignored in v and a."""
+    if mechanism.is_bare:
+        return Motion(t, q, v, a, robot.inverse_dynamics(q, v, a))
+    return _motion(robot, mechanism, False, t, q, v, a)
+
+
+def forward_motion(robot: Robot, mechanism: Mechanism, t: Array, q: Array, v: Array, tau: Array) -> Motion:
+    if mechanism.is_bare:
+        return Motion(t, q, v, robot.forward_dynamics(q, v, tau), tau)
+    return _motion(robot, mechanism, True, t, q, v, tau)
