@@ -7,6 +7,7 @@ from symgen_runtime.errors import BuildError, InputError, SymgenError, SymgenWar
 from symgen_runtime.guesses import minimum_jerk
 from symgen_runtime.result import Motion, Result
 from symgen_runtime.robot import Robot
+from symgen_runtime.simulation import computed_torque, simulate
 from symgen_runtime.system import System
 from symgen_runtime.task import Task
 
@@ -21,10 +22,12 @@ __all__ = [
     "SymgenWarning",
     "System",
     "Task",
+    "computed_torque",
     "equations",
     "inverse_kinematics",
     "load",
     "load_task",
     "minimum_jerk",
+    "simulate",
     "solve",
 ]

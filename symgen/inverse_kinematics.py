@@ -6,6 +6,8 @@ from numpy.typing import ArrayLike
 from symgen.readers.document import from_python
 from symgen.readers.task_scope import Scope
 from symgen.readers.task_waypoints import POSE_KEYS, pose_conditions
+from symgen_runtime.control import unit_positions
+from symgen_runtime.errors import InputError
 from symgen_runtime.manifold import home
 from symgen_runtime.posture import Posture, solve_posture
 from symgen_runtime.robot import Robot
@@ -28,16 +30,21 @@ def inverse_kinematics(
     of these, in the world or `relative_to` another frame. If it is out of reach, the result is the
     nearest posture found, and says that it has not converged.
     """
-    options = {"guess": home(robot.model) if guess is None else guess, "damping": damping}
-    options |= {"tolerance": tolerance, "iterations": iterations}
+    if not isinstance(robot, Robot):
+        raise InputError("inverse_kinematics needs a robot; load one with symgen.load")
+    options = {
+        "guess": home(robot.model) if guess is None else guess,
+        "damping": damping,
+        "tolerance": tolerance,
+        "iterations": iterations,
+    }
     entry = from_python({"frame": frame, **pose, **options}, "inverse_kinematics")
     fields = entry.fields((*POSE_KEYS, "frame", *options))
-    start, (damping, tolerance) = (
-        fields["guess"].numbers(robot.nq),
-        (fields.pop(key).number(0) for key in ("damping", "tolerance")),
-    )
+    start = unit_positions(robot.model, np.array(fields["guess"].numbers(robot.nq)), "the guess")
+    # A condition would read the tolerance as room round its target.
+    damping, tolerance = fields["damping"].number(0), fields.pop("tolerance").number(0)
     conditions = list(pose_conditions(entry, fields, Scope(robot.model, (), Span(0, 1)), Span(0, 0)))
     movable = np.ones(robot.nq, bool)
     return solve_posture(
-        robot, conditions, np.array(start), movable, damping, tolerance, fields["iterations"].integer(0)
+        robot, conditions, start, movable, damping, tolerance, fields["iterations"].integer(0)
     )

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from symgen_runtime.algebra import Array, Vector, cross
+from symgen_runtime.algebra import Array, Vector, cross, if_negative, maximum
 from symgen_runtime.rotations import logarithm
 from symgen_runtime.terms.base import Quantity
 from symgen_runtime.terms.point import Point
@@ -80,7 +80,10 @@ class FrameAxis(OfFrame):
 
     def rows(self, point: Point, numbers: Vector) -> Vector:
         axis = self.pose(point)[0] @ numbers[:3]
-        return numbers[6:].reshape(-1, 3) @ axis * (2 / (1 + 1e-12 + axis @ numbers[3:6]))
+        nearness = 1 + axis @ numbers[3:6]
+        # Exactly opposite, nothing of the axis lies across the direction, so pick a side to tilt from.
+        across = numbers[6:].reshape(-1, 3) @ axis + if_negative(nearness - 1e-9, 1e-4, 0.0)
+        return across * (2 / maximum(nearness, 1e-9))
 
 
 @dataclass(frozen=True, eq=False)
