@@ -2,13 +2,16 @@
 
 import os
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from symgen.backends import make_plant
 from symgen.readers.document import from_python, read_yaml
 from symgen.readers.robot import plant_from_entry, read_plant
 from symgen_runtime.result import Result
 from symgen_runtime.task import Task
+
+if TYPE_CHECKING:
+    from symgen_runtime.nlp import Problem
 
 Source = str | os.PathLike[str] | Mapping[str, Any]
 
@@ -37,3 +40,13 @@ def solve(task: Task | Source, method: str | None = None, restarts: int | None =
     from symgen_runtime.solve import solve_task
 
     return solve_task(task if isinstance(task, Task) else load_task(task), method, restarts)
+
+
+def problem(task: Task | Source, checks: int = 32, quadrature: int = 1) -> "Problem":
+    """A spline task as objective, constraints and their exact derivatives, for scipy.optimize or IPOPT.
+
+    Each span of the spline gets `checks` check points, and `quadrature` Gauss rules for the cost.
+    """
+    from symgen_runtime.nlp import Problem
+
+    return Problem(task if isinstance(task, Task) else load_task(task), checks, quadrature)

@@ -52,6 +52,8 @@ def descend(program: Program, run: Run, method: Newton) -> None:
         d = -solve(g)
         slope, magnitude = float(g.dot(d)), max(abs(f), floor)
         enough = run.tolerance * magnitude
+        if len(run.history) == 1 and abs(d).max(initial=0.0) < 1e-10:  # a guess whose cost is round-off
+            enough = max(enough, program.noise(run.x))
         stalled = False
         if -slope > trust * enough:
             if run.exhausted():

@@ -28,12 +28,16 @@ class BorderedBand:
     def diagonal(self) -> Array:
         return self.entries[self._diagonal]
 
-    def dense(self) -> Array:
-        lower = np.zeros((self.size, self.size))
+    def structure(self) -> tuple[np.ndarray, np.ndarray]:
+        """The rows and columns of the lower triangle's entries."""
         j, offset = np.nonzero(np.add.outer(np.arange(self.banded), np.arange(self.width)) < self.banded)
-        lower[j + offset, j] = self.band[j, offset]
-        lower[self.banded :] = self.border
-        return np.tril(lower) + np.tril(lower, -1).T
+        row, column = np.nonzero(np.tri(self.size - self.banded, self.size, self.banded))
+        return np.concatenate([j + offset, self.banded + row]), np.concatenate([j, column])
+
+    def dense(self) -> Array:
+        matrix, (i, j) = np.zeros((self.size, self.size)), self.structure()
+        matrix[i, j] = matrix[j, i] = self.entries[self.position(i, j)]
+        return matrix
 
     def factor(self, shift: float = 0.0) -> Solve | None:
         """A solver for the matrix plus shift times the identity; None if that is not positive definite."""
