@@ -117,6 +117,19 @@ class Dynamics:
         dz = v[closure.independent]
         return self.driven(q, closure.velocity(dz), closure.acceleration(dz, 0.0 * dz), closure.G, tau)
 
+    def hybrid_accelerations(self, q: Vector, v: Vector, a: Vector) -> Vector:
+        """The motors' accelerations as `a` has them, and the passive joints' as they follow."""
+        is_motor = np.isin(np.arange(self.model.nv), self.model.actuated)
+        if is_motor.all():
+            return a
+        return self.driven(
+            q, v, a * is_motor.astype(float), np.eye(len(a)).astype(object)[:, ~is_motor], 0.0 * a
+        )
+
+    def motor_share(self, q: Vector, v: Vector, a: Vector) -> Vector:
+        """The torques, with exact zeros at the passive joints."""
+        return self.torques(q, v, a) * np.isin(np.arange(self.model.nv), self.model.actuated).astype(float)
+
     def driven(self, q: Vector, v: Vector, given: Vector, G: Vector, tau: Vector) -> Vector:
         """The acceleration given + G y for which the torques tau balance along the columns of G."""
         solve = Factorization(G.T @ self.mechanics.mass_matrix(q) @ G).solve

@@ -1,5 +1,7 @@
 """Completing samples of a motion: dependent joints, torques and accelerations."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from symgen_runtime.algebra import Array, Vector
@@ -26,23 +28,36 @@ def _forward(dynamics: Dynamics, q: Vector, v: Vector, tau: Vector) -> Vector:
     return np.concatenate([q, v, dynamics.accelerations(q, v, tau, closure), tau])
 
 
-def _motion(robot: Robot, mechanism: Mechanism, forward: bool, t: Array, *inputs: Array) -> Motion:
+def _hybrid(dynamics: Dynamics, q: Vector, v: Vector, given: Vector) -> Vector:
+    a = dynamics.hybrid_accelerations(q, v, given)
+    return np.concatenate([q, v, a, dynamics.motor_share(q, v, a)])
+
+
+def completion(robot: Robot, mechanism: Mechanism, forward: bool) -> Callable[..., tuple[Array, ...]]:
+    """From q, v and tau if `forward`, or else from q, v and a, to all of q, v, a and tau."""
+    if mechanism.is_bare and forward:
+        return lambda q, v, tau: (q, v, robot.forward_dynamics(q, v, tau), tau)
+    if mechanism.is_bare:
+        return lambda q, v, a: (q, v, a, robot.inverse_dynamics(q, v, a))
     nq, nv = robot.nq, robot.nv
     function = Function(
         mechanism, _forward if forward else _inverse, {"q": nq, "v": nv, "given": nv}, {}, nq + 3 * nv
     )
-    rows = function(robot.backend, "value", np.array(list(robot.parameters.values())), *inputs)
-    return Motion(t, *np.split(rows, [nq, nq + nv, nq + 2 * nv], axis=-1))
+    rows = function.bound(robot.backend, np.array(list(robot.parameters.values())))
+    return lambda *inputs: tuple(np.split(rows(*inputs), [nq, nq + nv, nq + 2 * nv], axis=-1))
 
 
 def inverse_motion(robot: Robot, mechanism: Mechanism, t: Array, q: Array, v: Array, a: Array) -> Motion:
     """With loops, the dependent joints need only be near in q, and are ignored in v and a."""
-    if mechanism.is_bare:
-        return Motion(t, q, v, a, robot.inverse_dynamics(q, v, a))
-    return _motion(robot, mechanism, False, t, q, v, a)
+    return Motion(t, *completion(robot, mechanism, False)(q, v, a))
 
 
 def forward_motion(robot: Robot, mechanism: Mechanism, t: Array, q: Array, v: Array, tau: Array) -> Motion:
     if mechanism.is_bare:
         return Motion(t, q, v, robot.forward_dynamics(q, v, tau), tau)
-    return _motion(robot, mechanism, True, t, q, v, tau)
+    return _motion(robot, mechanism, _forward, t, q, v, tau)
+
+
+def hybrid_motion(robot: Robot, mechanism: Mechanism, t: Array, q: Array, v: Array, a: Array) -> Motion:
+    """Only the motors' entries of `a` are read."""
+    return _motion(robot, mechanism, _hybrid, t, q, v, a)

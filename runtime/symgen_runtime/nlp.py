@@ -12,6 +12,7 @@ from scipy import optimize, sparse
 from symgen_runtime.algebra import Array
 from symgen_runtime.errors import InputError
 from symgen_runtime.optimize.program import Run
+from symgen_runtime.passive.point import integrated_joints
 from symgen_runtime.result import Result, Status
 from symgen_runtime.solve import family_of
 from symgen_runtime.spline.blocks import SplineRows
@@ -37,8 +38,8 @@ class Problem:
         for name, count, least in ("checks", checks, 2), ("quadrature", quadrature, 1):
             if not isinstance(count, Integral) or not least <= count <= _MOST:
                 raise InputError(f"{name} must be a whole number from {least} to {_MOST}, not {count!r}")
-        if family_of(task) != "spline":
-            cause = "only a spline task can be exported as a problem, and this one is for shooting methods"
+        if family_of(task) != "spline" or integrated_joints(task.robot.model):
+            cause = "only a spline task on a fully actuated robot can be exported as a problem"
             fix = "use `symgen.solve`, or give a fully actuated robot and no shooting settings"
             raise InputError(f"{cause}; {fix}", task.where)
         parameters = np.array([*task.parameter_values().values()], float)

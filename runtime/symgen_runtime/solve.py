@@ -5,13 +5,16 @@ import logging
 import time
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from numbers import Integral
 from typing import Any, Protocol
 
 import numpy as np
 
 from symgen_runtime.algebra import Array
+from symgen_runtime.continuation import Continuation, soft_solves
 from symgen_runtime.errors import InputError, unknown
+from symgen_runtime.passive.point import integrated_joints
 from symgen_runtime.result import INTERRUPTED, Result
 from symgen_runtime.robot import Robot
 from symgen_runtime.task import MAX_RESTARTS, METHODS, SHOOTING_METHODS, SPLINE_METHODS, Task
@@ -31,7 +34,7 @@ class Solver(Protocol):
 
 
 def family_of(task: Task, method: str = "auto") -> str:
-    """Splines, unless the method or the settings say otherwise, or inverse dynamics cannot give the controls."""
+    """What the method or the settings imply; else splines, unless the robot is underactuated."""
     if method != "auto":
         return "spline" if method in SPLINE_METHODS else "shooting"
     plant = task.plant
@@ -47,6 +50,10 @@ def methods_for(task: Task) -> tuple[str, ...]:
 
 
 def _new_solver(task: Task, kind: str, parameters: Array) -> Solver:
+    if kind == "spline" and integrated_joints(task.robot.model):
+        from symgen_runtime.passive.solver import PassiveSolver
+
+        return PassiveSolver(task, parameters)
     if kind == "spline":
         from symgen_runtime.spline.solver import SplineSolver
 
@@ -69,7 +76,8 @@ def _borrowed(task: Task, method: str) -> Iterator[Solver]:
         try:
             solver = idle.pop()
         except IndexError:
-            solver = _new_solver(task, kind, np.array(parameters, float))
+            make = partial(_new_solver, kind=kind, parameters=np.array(parameters, float))
+            solver = Continuation(task, make) if soft_solves(task) else make(task)
         yield solver
     idle.append(solver)
 

@@ -49,5 +49,7 @@ def core_sources(lanes: int) -> dict[str, str]:
     ffi.set_source("symgen_core", render("core_module.c"))
     with contextlib.redirect_stdout(io.StringIO()):
         ffi.emit_c_code(module)  # type: ignore[arg-type]
-    units = {name: render(name, lanes=lanes) for name in ("driver.c", "spline.c", "bridge.c")}
+    units = {
+        name: render(name, lanes=lanes) for name in ("driver.c", "spline.c", "runge_kutta.c", "bridge.c")
+    }
     return core_headers(lanes) | units | {"module.c": module.getvalue()}

@@ -8,7 +8,7 @@ from symgen.readers.document import Entry, check_format
 from symgen.readers.robot import plant_from_entry, read_plant
 from symgen.readers.task_constraints import read_constraints
 from symgen.readers.task_costs import read_costs
-from symgen.readers.task_forces import read_loads
+from symgen.readers.task_forces import read_forces
 from symgen.readers.task_limits import read_limits
 from symgen.readers.task_scope import Scope
 from symgen.readers.task_settings import read_guess, read_resolution, read_settings
@@ -35,6 +35,7 @@ _KEYS = (
     "parameters",
     "limits",
     "loads",
+    "ground",
 )
 
 Fields = dict[str, Entry]
@@ -98,7 +99,7 @@ def task_from_entry(entry: Entry, backend: str) -> Task:
         settings,
         entry.where,
         tuple(shapes),
-        forces=tuple(read_loads(fields["loads"], scope)) if "loads" in fields else (),
+        forces=read_forces(fields, scope),
     )
 
 

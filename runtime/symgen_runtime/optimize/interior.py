@@ -22,6 +22,7 @@ _PROXIMAL = 1e8
 # Starting from the middle of the feasible set, and leaving it slowly, finds better optima than
 # starting near the guess, and in fewer steps.
 _FIRST_GAP = 30.0
+_WARM_GAP = 1e-2
 _GAP_RATIO = 4
 _REACH = 0.9  # of the way to a bound
 _CORRECTORS = 2
@@ -65,9 +66,10 @@ def _longest(values: Array, change: Array) -> float:
 class InteriorPoint:
     """Keeps its slacks and multipliers between calls, so that rows can be appended to the program."""
 
-    def __init__(self, run: Run, method: Newton) -> None:
+    def __init__(self, run: Run, method: Newton, warm: bool = False) -> None:
         self.run, self.method = run, method
-        self.gap = _FIRST_GAP  # the barrier's total weight, relative to the cost
+        self.gap = _WARM_GAP if warm else _FIRST_GAP  # the barrier's total weight, relative to the cost
+        self._margin = _WARM_GAP if warm else 0.2
         self.s, self.multipliers = np.empty(0), np.empty(0)
         self._floor = 0.0
         self._restorations = 0
@@ -92,7 +94,7 @@ class InteriorPoint:
         return None
 
     def _restore(self) -> bool:
-        if restore(self.program, self.run, 0.2):
+        if restore(self.program, self.run, self._margin):
             return True
         if not self.run.exhausted():
             self.run.end("infeasible", "no motion near the guess meets the constraints")

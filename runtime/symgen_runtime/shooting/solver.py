@@ -49,12 +49,18 @@ class ShootingSolver:
         self._start_bounds = lower, upper
         self._solved = self.guess[0]
 
-    def run(self, method: str, random: np.random.Generator | None) -> ShootingRun:
+    def run(
+        self, method: str, random: np.random.Generator | None, earlier: ShootingRun | None = None
+    ) -> ShootingRun:
         settings, sweeps = self.task.settings, self.problem.sweeps
         guess = self.guess
-        if random is not None:
+        if earlier:
+            guess = earlier.x, False
+        elif random is not None:
             guess = varied_guess(self.problem, self.guess[0], self._solved, random)
         self._begin(*guess)
+        if earlier:
+            sweeps.gains[:] = earlier.gains
         limit = _ITERATIONS if settings.iterations is None else settings.iterations
         run = ShootingRun(sweeps.Z.copy(), limit, settings.tolerance)
         descent = Descent(self.problem, run, method, self._start_bounds)

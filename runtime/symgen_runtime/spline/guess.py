@@ -30,7 +30,11 @@ def first_guess(layout: Layout) -> Array:
             for spline, t0, t1 in zip(layout.bases, ends, ends[1:])
         ]
     else:
-        postures = posture_guesses(task)[:, layout.positions]
+        postures = posture_guesses(task)
+        numbers[len(numbers) - len(layout.passive) :] = np.concatenate(
+            [postures[0], np.nan_to_num(task.start.v)]
+        )[layout.passive]
+        postures = postures[:, layout.positions]
         points = [_between(spline, guess, *postures[k : k + 2]) for k, spline in enumerate(layout.bases)]
     return np.concatenate([*(p.ravel() for p in points), numbers])[layout.owners]
 
@@ -44,6 +48,9 @@ def _earlier_numbers(layout: Layout, earlier: Result) -> Array:
     stretch = earlier.duration / sum(duration.guess for duration in task.durations)
     numbers = [earlier.parameters.get(name, bounds.guess) for name, bounds in task.free.items()]
     numbers += [stretch * duration.guess for duration in task.durations]
+    if layout.passive:
+        first = earlier.sample(0.0)
+        numbers += np.concatenate([first.q, first.v])[layout.passive].tolist()
     return np.array([np.clip(x, bounds.lower, bounds.upper) for x, bounds in zip(numbers, layout.ranges)])
 
 
@@ -76,7 +83,8 @@ def varied_guess(layout: Layout, x: Array, random: np.random.Generator) -> Array
     u = layout.expand(x)
     points = u[: layout.size].reshape(layout.point_count, -1)
     points[:] = wander(layout.task, points, layout.joints, random)
-    u[layout.size :] = random_values(layout.ranges, random)
+    varying = len(layout.ranges) - len(layout.passive)
+    u[layout.size :][:varying] = random_values(layout.ranges[:varying], random)
     varied = u[layout.owners]
     for _ in range(8 if layout.guide else 0):
         if not isinstance(layout.assembly(layout.expand(varied)), Break):

@@ -6,33 +6,38 @@ from symgen_runtime.algebra import Array
 from symgen_runtime.errors import InputError
 from symgen_runtime.loops.assembly import Break
 from symgen_runtime.loops.chain import anchor
+from symgen_runtime.passive.point import spline_joints, state_entries
 from symgen_runtime.spline.basis import Basis, Nodes, basis
 from symgen_runtime.spline.guide import Guide
 from symgen_runtime.task import Task, Waypoint
 from symgen_runtime.terms.base import Constraint, Span
 from symgen_runtime.terms.joints import JointValues
+from symgen_runtime.terms.unknowns import Range
 
 JUNCTION_REACH = 3  # the control points on each side that shape an end's acceleration
 
 
 def _check_joints(task: Task) -> None:
-    """Inverse dynamics gives every joint a torque, and a spline is a curve in flat coordinates."""
-    model = task.robot.model
-    for joint in (model.owners[i] for i in model.freedoms):
-        if joint.nq != joint.nv:
-            cause, fix = f"a {joint.kind} joint", "replace it with revolute and prismatic joints"
-        elif not joint.actuated and len(model.actuated) < len(model.freedoms):
-            cause, fix = "passive", "actuate or lock it"
-        else:
-            continue
+    """A spline is a curve in flat coordinates, and with loops the motors must be able to follow it."""
+    model, where = task.robot.model, task.settings.where or task.where
+    if not model.actuated:
         raise InputError(
-            f"spline methods cannot move {joint.name!r}, which is {cause}; {fix}, or use a shooting method",
-            task.settings.where or task.where,
+            "the robot has no actuated joint, so there is nothing to optimize; actuate one", where
         )
+    if len(model.actuated) < len(model.independent):
+        raise InputError(
+            "spline methods cannot move an underactuated closed chain; use a shooting method", where
+        )
+    for joint in (model.owners[i] for i in spline_joints(model)):
+        if joint.nq != joint.nv:
+            fix = "replace it with revolute and prismatic joints, or use a shooting method"
+            raise InputError(
+                f"a spline cannot drive {joint.name!r}, which is a {joint.kind} joint; {fix}", where
+            )
 
 
 class Layout:
-    """The full vector u holds every control point, then the free parameters, then the durations.
+    """The full vector u holds every control point, the free parameters, the durations and the passive start.
 
     Entry i of u is x[slot[i]], or fixed[i] where the slot is -1. The first `banded` unknowns couple
     only to their neighbours in time.
@@ -42,7 +47,7 @@ class Layout:
         self.task, self.model = task, task.robot.model
         _check_joints(task)
         settings = task.settings
-        self.joints = list(self.model.freedoms)
+        self.joints = spline_joints(self.model)
         self.positions = self.model.positions(self.joints)
         self.bases = [
             basis(settings.degree, p.control_points or settings.control_points) for p in task.phases
@@ -51,6 +56,11 @@ class Layout:
         self.point_count = int(self.starts[-1])
         self.size = self.point_count * len(self.joints)  # of the control points' part of u
         self.ranges = [*task.free.values(), *(phase.duration for phase in task.phases)]
+        self.passive = state_entries(self.model)
+        start = np.concatenate([task.start.q, task.start.v])[self.passive]
+        self.ranges += [
+            Range(0.0, -np.inf, np.inf) if np.isnan(x) else Range(x, x, x) for x in start.tolist()
+        ]
         self.free_phases = len(task.phases) * any(phase.duration.is_free for phase in task.phases)
         self.fixed = np.full(self.size + len(self.ranges), np.nan)
         self.fixed[self.size :] = [np.nan if r.is_free else r.guess for r in self.ranges]
@@ -129,6 +139,8 @@ class Layout:
         for k, (variable, values) in enumerate(zip(("q", "v", "a"), (waypoint.q, waypoint.v, waypoint.a))):
             own = self.joints if k else self.positions
             left = [i for i in np.flatnonzero(np.isfinite(values)).tolist() if i not in own]
+            if not (phase or end) and k < 2:  # the integration starts there
+                left = [i for i in left if i + k * self.model.nq not in self.passive]
             for j, joint in enumerate(own):
                 if np.isnan(value := values[joint]):
                     continue
@@ -155,10 +167,11 @@ class Layout:
         self.fixed = self.fixed[leader]
         index = np.arange(len(leader))
         owners = np.isnan(self.fixed) & (leader == index)
-        # A periodic motion's first control points also couple to its last ones.
+        # A periodic motion's first control points also couple to its last ones. Passive joints couple all.
         in_band = (index < self.size) & (
             index >= (self._entry(JUNCTION_REACH, 0) if self.task.periodic else 0)
         )
+        in_band &= not self.passive
         self.owners = np.concatenate([np.flatnonzero(owners & in_band), np.flatnonzero(owners & ~in_band)])
         self.banded = int((owners & in_band).sum())
         slots = np.full(len(leader), -1, np.int32)
@@ -188,7 +201,7 @@ class Layout:
         return np.split(u[: self.size].reshape(self.point_count, -1), self.starts[1:-1])
 
     def durations(self, u: Array) -> Array:
-        return u[self.size + len(self.task.free) :]
+        return u[self.size + len(self.task.free) :][: len(self.bases)]
 
     def locate(self, place: float) -> tuple[int, Nodes]:
         """An instant's phase and node. Where two phases meet it belongs to the earlier one."""

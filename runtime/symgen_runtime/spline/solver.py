@@ -22,8 +22,14 @@ _MOST_ROUNDS = 40
 
 
 class SplineSolver:
-    def __init__(self, task: Task, parameters: Array, checks_a_span: int = CHECKS_A_SPAN) -> None:
-        self.task, self.transcription = task, Transcription(task, parameters, checks_a_span)
+    def __init__(
+        self,
+        task: Task,
+        parameters: Array,
+        checks_a_span: int = CHECKS_A_SPAN,
+        transcription: Transcription | None = None,
+    ) -> None:
+        self.task, self.transcription = task, transcription or Transcription(task, parameters, checks_a_span)
         self.layout, self.inspection = self.transcription.layout, Inspection(self.transcription)
         self.guess = first_guess(self.layout)
         if self.layout.guide:
@@ -36,11 +42,23 @@ class SplineSolver:
         )
         self.transcription.program(1, not self._try_without)
 
-    def run(self, method: str, random: np.random.Generator | None) -> Run:
-        settings, make = self.task.settings, METHODS[method]
-        x = self.guess if random is None else varied_guess(self.layout, self.guess, random)
+    def start(self, random: np.random.Generator | None) -> Array:
+        return self.guess if random is None else varied_guess(self.layout, self.guess, random)
+
+    def run(self, method: str, random: np.random.Generator | None, earlier: Run | None = None) -> Run:
+        return self.descend(method, earlier.x if earlier else self.start(random), warm=earlier is not None)
+
+    def descend(self, method: str, x: Array, warm: bool) -> Run:
+        """A warm start is near the optimum already, so it needs no damping and little barrier."""
+        settings, kind = self.task.settings, METHODS[method]
+
+        def make() -> Newton:
+            curvature = kind()
+            curvature.damping *= not warm
+            return curvature
+
         run = Run(
-            x, make.iterations if settings.iterations is None else settings.iterations, settings.tolerance
+            x, kind.iterations if settings.iterations is None else settings.iterations, settings.tolerance
         )
         self._pieces = 1
         try:
@@ -49,7 +67,7 @@ class SplineSolver:
             if self._constrained and (run.status == "failed" or self._worst(run).margin < -TOLERANCE):
                 run = Run(x, run.limit, run.tolerance, reported=run.reported)
                 self._pieces = 1
-                self._with_constraints(run, make())
+                self._with_constraints(run, InteriorPoint(run, make(), warm))
         except KeyboardInterrupt:
             run.end("iteration_limit", INTERRUPTED)
         run.cost = self.transcription.program(2 * self._pieces, False).cost(run.x)
@@ -81,9 +99,9 @@ class SplineSolver:
         while run.status == "converged" and not self._integral_holds(run):
             descend(self.transcription.program(self._pieces, False), run, method)
 
-    def _with_constraints(self, run: Run, method: Newton) -> None:
+    def _with_constraints(self, run: Run, interior: InteriorPoint) -> None:
         """Check points are added early, while the barrier is still soft enough to absorb them."""
-        interior, added = InteriorPoint(run, method), list[Bounded]()
+        added: list[Bounded] = []
         final = min(1e4 * run.tolerance, 1e-4)
         for rounds in range(_MOST_ROUNDS):
             gap = max(final, 1e-3 / 30**rounds)
@@ -115,7 +133,7 @@ class SplineSolver:
             task.settings.degree,
             layout.durations(u),
             layout.points(u),
-            layout.guide and layout.guide.anchor,
+            layout.guide.anchor if layout.guide else None,
         )
         measure = partial(_margins, self.inspection, u)
         names = task.robot.joint_names

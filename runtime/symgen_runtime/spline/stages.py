@@ -8,6 +8,7 @@ import numpy as np
 from symgen_runtime.algebra import Vector, sqrt
 from symgen_runtime.backend import Calculus
 from symgen_runtime.mechanism import Mechanism
+from symgen_runtime.passive.point import PassivePoint, spline_joints, state_entries
 from symgen_runtime.terms.base import Quantities
 from symgen_runtime.terms.point import Point
 
@@ -74,7 +75,8 @@ class NodeStage:
     this phase's, and every phase's if a quantity reads the time. With free durations the derivatives
     are taken in the fraction of the phase, and the data say how much of each phase has passed.
     Otherwise they are time derivatives, and the data are the time and the two durations. With
-    loops the spline is the independent joints', and the data start with a nearby assembly.
+    loops the spline is the independent joints', and the data start with a nearby assembly. With
+    passive joints it is the motors', and z ends with the passive state.
     """
 
     mechanism: Mechanism
@@ -100,19 +102,21 @@ class NodeStage:
     @property
     def sizes(self) -> tuple[int, int, int, int]:
         model, quantities, (in_z, in_data) = self.mechanism.model, self.quantities, self._timing
-        z = self.channels * len(model.freedoms) + len(self.free) + in_z
+        z = self.channels * len(spline_joints(model)) + len(self.free) + in_z + len(state_entries(model))
         data = model.nq * bool(model.loops) + in_data + quantities.data_size
         return z, data, self.mechanism.size + len(quantities.constants), quantities.size
 
     def rows(self, calculus: Calculus, z: Vector, data: Vector, constants: Vector) -> Vector:
         model = self.mechanism.model
-        joints, extras = np.split(z, [self.channels * len(model.freedoms)])
+        joints, extras, state = np.split(
+            z, [self.channels * len(spline_joints(model)), len(z) - len(state_entries(model))]
+        )
         channels, (near, data) = (
             np.split(joints, self.channels),
             np.split(data.copy(), [model.nq * bool(model.loops)]),
         )
         dynamics = self.mechanism.bind(calculus, constants, dict(zip(self.free, extras)))
-        point = LoopPoint(dynamics) if model.loops else SplinePoint(dynamics)
+        point = (LoopPoint if model.loops else PassivePoint if len(state) else SplinePoint)(dynamics)
         timing, data = np.split(data, [self._timing[1]])
         if self.free_phases:
             T, durations = extras[len(self.free)], extras[len(self.free) + 1 :]
@@ -123,7 +127,7 @@ class NodeStage:
                 channels[k] = channels[k] * speed
         else:
             point.time, point.duration, point.phase_duration = timing
-        point.follow(channels, near)
+        point.follow(channels, state if len(state) else near)
         rows = list(self.quantities.rows(point, constants[self.mechanism.size :], data))
         for k, squared in enumerate(self.integrands):
             rows[k] = rows[k] * (sqrt(T) if squared else T)

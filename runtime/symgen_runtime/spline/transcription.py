@@ -135,6 +135,9 @@ class Transcription:
     @cached_property
     def checks(self) -> list[Bounded]:
         """The constraints at their first check points."""
+        return self._first_checks()
+
+    def _first_checks(self) -> list[Bounded]:
         checks = []
         for group in self.constraints:
             if group.span.is_instant:
@@ -188,17 +191,17 @@ class Transcription:
                 weights = weights * (1.0 if self.layout.free_phases else self.task.durations[phase].guess)
                 yield self.block(group, phase, nodes), (weights[:, None] * factors[:, None]).reshape(2, -1)
 
+    def _rows(self, blocks: Sequence[Block]) -> SplineRows:
+        if core := self.backend.native:
+            return NativeSplineRows(self.layout, blocks, self._width, core)
+        return SplineRows(self.layout, blocks, self._width)
+
     def program(self, pieces: int, constrained: bool, added: Sequence[Bounded] = ()) -> Program:
         """With each span's quadrature cut into `pieces`, and any `added` check points last."""
         if not added and (pieces, constrained) in self._programs:
             return self._programs[pieces, constrained]
         costs, checks = list(self._cost_blocks(pieces)), [*self.checks, *added] if constrained else []
-        blocks, core = [block for block, _ in (*costs, *checks)], self.backend.native
-        rows = (
-            NativeSplineRows(self.layout, blocks, self._width, core)
-            if core
-            else SplineRows(self.layout, blocks, self._width)
-        )
+        rows = self._rows([block for block, _ in (*costs, *checks)])
         bounds = np.hstack([np.empty((3, 0)), *(check.bounds for check in checks)])
         program = Program(rows, *np.hstack([factors for _, factors in costs]), *bounds)
         if not added:

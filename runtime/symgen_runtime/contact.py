@@ -1,0 +1,72 @@
+"""Smooth compliant contact with level ground, so that a solver finds the contact times itself."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from symgen_runtime.algebra import Array, Scalar, Vector, apply, cross, if_negative, sqrt, vector
+from symgen_runtime.backend import Mechanics
+from symgen_runtime.mechanism import Force
+from symgen_runtime.shapes import Shape
+
+
+def soft_positive(x: Scalar, width: Scalar) -> Scalar:
+    """width log(1 + exp(x / width)), without overflow. It dies away fast, so flight feels no force."""
+    return if_negative(x, 0.0, x) + width * apply("log", 1 + apply("exp", if_negative(x, x, -x) / width))
+
+
+@dataclass(frozen=True, eq=False)
+class Ground(Force):
+    """Spheres, or points, on the plane z = height. At the depth d, each is pushed up by Hunt and Crossley's
+
+        N = stiffness d+ (1 + damping d')+,
+
+    where + is a smoothed positive part, and held back by friction N s / sqrt(|s|^2 + slip^2) against its slip s.
+    """
+
+    spheres: tuple[Shape, ...]
+    height: float = field(default=0.0, repr=False)
+    stiffness: float = field(default=2e4, repr=False)
+    damping: float = field(default=1.0, repr=False)
+    friction: float = field(default=0.8, repr=False)
+    smoothing: float = field(default=1e-3, repr=False)
+    slip: float = field(default=0.1, repr=False)
+    velocity: tuple[float, ...] = field(default=(0.0, 0.0), repr=False)  # of a belt
+    continuation: int = field(default=3, repr=False)  # softer solves that come first
+
+    @property
+    def constants(self) -> Array:
+        law = self.height, self.stiffness, self.damping, self.friction, self.smoothing, self.slip
+        return np.array([*law, *self.velocity, *(x for s in self.spheres for x in (*s.numbers, s.radius))])
+
+    def softened(self, times: int) -> "Ground":
+        """Each time halves the stiffness and doubles the reach, so a foot feels the ground from further off."""
+        factor = 2.0**times
+        return replace(
+            self,
+            stiffness=self.stiffness / factor,
+            smoothing=self.smoothing * factor,
+            slip=self.slip * factor**0.5,
+        )
+
+    def contacts(
+        self, mechanics: Mechanics, q: Vector, v: Vector, numbers: Vector
+    ) -> list[tuple[Vector, Vector]]:
+        """For each sphere, the Jacobian of its lowest point and the force there."""
+        height, stiffness, damping, friction, smoothing, slip = numbers[:6]
+        found = []
+        for sphere, (*centre, radius) in zip(self.spheres, numbers[8:].reshape(-1, 4)):
+            (R, origin), J = mechanics.pose(q, sphere.frame), mechanics.jacobian(q, sphere.frame)
+            arm = R @ vector(centre) - vector([0.0, 0.0, radius])
+            J = J[3:] + np.stack([cross(column, arm) for column in J[:3].T], axis=1)
+            velocity = J @ v
+            normal = stiffness * soft_positive(height - origin[2] - arm[2], smoothing)
+            normal = normal * soft_positive(1 - damping * velocity[2], 0.05)
+            sliding = velocity[:2] - numbers[6:8]
+            found.append(
+                (J, vector([*sliding * (-friction * normal / sqrt(sliding @ sliding + slip * slip)), normal]))
+            )
+        return found
+
+    def torques(self, mechanics: Mechanics, q: Vector, v: Vector, numbers: Vector) -> Vector:
+        return np.sum([force @ J for J, force in self.contacts(mechanics, q, v, numbers)], axis=0)

@@ -1,0 +1,1 @@
+"""Spline methods on underactuated robots: splines drive the motors, and the passive joints are integrated."""

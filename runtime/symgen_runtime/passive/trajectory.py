@@ -1,0 +1,36 @@
+"""A solved spline motion with passive joints."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from symgen_runtime.algebra import Array
+from symgen_runtime.manifold import normalized
+from symgen_runtime.motions import hybrid_motion
+from symgen_runtime.passive.point import state_entries
+from symgen_runtime.passive.transcription import state_weights
+from symgen_runtime.result import Motion
+from symgen_runtime.spline.basis import basis
+from symgen_runtime.spline.trajectory import SplineTrajectory
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class PassiveTrajectory(SplineTrajectory):
+    steps_a_span: int
+    states: Array  # of the passive joints, at each stage of each step
+
+    def sample(self, times: Array) -> Motion:
+        model, bases = self.robot.model, [basis(self.degree, len(points)) for points in self.points]
+        x, a, motors = (
+            np.zeros((len(times), model.nq + model.nv)),
+            np.zeros((len(times), model.nv)),
+            list(model.actuated),
+        )
+        q, v = x[:, : model.nq], x[:, model.nq :]
+        q[:, model.positions(motors)], v[:, motors], a[:, motors] = self.channels(times, 3)
+        places = self._places(times)
+        for k, spline in enumerate(bases):
+            inside = np.flatnonzero(np.maximum(np.ceil(places) - 1, 0) == k)
+            rows, weights = state_weights(bases, self.steps_a_span, k, spline.at(places[inside] - k))
+            x[inside[:, None], state_entries(model)] = np.einsum("kr,krs->ks", weights, self.states[rows])
+        return hybrid_motion(self.robot, self.mechanism, times, normalized(model, q), v, a)
