@@ -39,10 +39,14 @@ def completion(robot: Robot, mechanism: Mechanism, forward: bool) -> Callable[..
         return lambda q, v, tau: (q, v, robot.forward_dynamics(q, v, tau), tau)
     if mechanism.is_bare:
         return lambda q, v, a: (q, v, a, robot.inverse_dynamics(q, v, a))
+    return _completion(robot, mechanism, _forward if forward else _inverse)
+
+
+def _completion(
+    robot: Robot, mechanism: Mechanism, body: Callable[..., Vector]
+) -> Callable[..., tuple[Array, ...]]:
     nq, nv = robot.nq, robot.nv
-    function = Function(
-        mechanism, _forward if forward else _inverse, {"q": nq, "v": nv, "given": nv}, {}, nq + 3 * nv
-    )
+    function = Function(mechanism, body, {"q": nq, "v": nv, "given": nv}, {}, nq + 3 * nv)
     rows = function.bound(robot.backend, np.array(list(robot.parameters.values())))
     return lambda *inputs: tuple(np.split(rows(*inputs), [nq, nq + nv, nq + 2 * nv], axis=-1))
 
@@ -53,11 +57,9 @@ def inverse_motion(robot: Robot, mechanism: Mechanism, t: Array, q: Array, v: Ar
 
 
 def forward_motion(robot: Robot, mechanism: Mechanism, t: Array, q: Array, v: Array, tau: Array) -> Motion:
-    if mechanism.is_bare:
-        return Motion(t, q, v, robot.forward_dynamics(q, v, tau), tau)
-    return _motion(robot, mechanism, _forward, t, q, v, tau)
+    return Motion(t, *completion(robot, mechanism, True)(q, v, tau))
 
 
 def hybrid_motion(robot: Robot, mechanism: Mechanism, t: Array, q: Array, v: Array, a: Array) -> Motion:
     """Only the motors' entries of `a` are read."""
-    return _motion(robot, mechanism, _hybrid, t, q, v, a)
+    return Motion(t, *_completion(robot, mechanism, _hybrid)(q, v, a))
