@@ -75,6 +75,7 @@ def task_from_entry(entry: Entry, backend: str) -> Task:
         )
         phases.append(Phase(duration, goal, **read_resolution(part, settings)))
         constraints += poses
+    scope = replace(scope, plant=posed, waypoints=(start, *(phase.goal for phase in phases)))
     limits, unenforced = read_limits(fields.get("limits"), model, scope.span)
     shapes, clearances, costs = task_collisions.read_collisions(fields, scope)
     scoped = [

@@ -9,7 +9,9 @@ from symgen.readers.entry import Entry
 from symgen.readers.task_values import is_word
 from symgen_runtime.errors import unknown
 from symgen_runtime.model import Model
-from symgen_runtime.system import SystemModel
+from symgen_runtime.robot import Robot
+from symgen_runtime.system import System, SystemModel
+from symgen_runtime.task import Waypoint
 from symgen_runtime.terms.base import Span
 from symgen_runtime.terms.expression import Expression
 from symgen_runtime.terms.point import variable_orders
@@ -25,6 +27,8 @@ class Scope:
     model: Model | SystemModel
     durations: tuple[Range, ...]
     span: Span
+    plant: Robot | System | None = None  # with the task's parameter values
+    waypoints: tuple[Waypoint, ...] = ()  # the start, then each phase's goal
 
     @property
     def end(self) -> Span:
