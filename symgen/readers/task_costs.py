@@ -8,6 +8,7 @@ import numpy as np
 from symgen.readers.entry import Entry
 from symgen.readers.task_constraints import CONSTRAINTS, read_penalty
 from symgen.readers.task_scope import Scope, named_items
+from symgen.readers.task_tracking import read_tracking
 from symgen.readers.task_values import per_name
 from symgen_runtime.algebra import Array
 from symgen_runtime.model import Model
@@ -92,6 +93,7 @@ COSTS: dict[str, Callable[[str, Entry, Scope], Iterator[Cost]]] = {
     "energy": _energy,
     "time": _time,
     "final_state": _final_state,
+    "track": read_tracking,
     "running": _formula,
     "final": _formula,
     **dict.fromkeys(CONSTRAINTS, read_penalty),
