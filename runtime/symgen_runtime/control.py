@@ -7,11 +7,12 @@ from numpy.typing import ArrayLike
 
 from symgen_runtime.algebra import Array
 from symgen_runtime.errors import InputError
-from symgen_runtime.manifold import normalized, position_rate, quaternions
+from symgen_runtime.manifold import aligned, normalized, position_error, position_rate, unit_positions
+from symgen_runtime.mechanism import Mechanism
 from symgen_runtime.model import Model
+from symgen_runtime.motions import completion
 from symgen_runtime.result import Motion
 from symgen_runtime.robot import Robot
-from symgen_runtime.rotations import from_quaternion, logarithm
 
 Reference = Callable[[Array], Motion]
 
@@ -28,27 +29,17 @@ def finite_array(name: str, values: ArrayLike, shapes: list[tuple[int, ...]] | N
     return array
 
 
-def position_error(model: Model, q: Array, wanted: Array) -> Array:
-    """The way from q to `wanted`, in the coordinates of v."""
-    if model.nq == model.nv:
-        return wanted - q
-    parts = []
-    for joint in model.joints:
-        here, there = (x[model.slices(joint)[0]].astype(object) for x in (q, wanted))
-        if joint.nq == 1:
-            parts.append(there - here)
-            continue
-        back = from_quaternion(here[-4:]).T
-        parts.append(logarithm(back @ from_quaternion(there[-4:])))
-        if joint.kind == "floating":
-            parts.append(back @ (there[:3] - here[:3]))
-    return np.concatenate(parts).astype(float)
-
-
 class ComputedTorque:
-    """Gives each actuated joint the acceleration a* + kv (v* - v) + kp (q* - q), if `robot` is exact."""
+    """Gives each actuated joint the acceleration a* + kv (v* - v) + kp (q* - q), if `robot` is exact.
 
-    def __init__(self, robot: Robot, kp: ArrayLike, kv: ArrayLike) -> None:
+    With loops and enough motors, it is the independent joints that get it.
+    """
+
+    def __init__(
+        self, robot: Robot, kp: ArrayLike, kv: ArrayLike, mechanism: Mechanism | None = None
+    ) -> None:
+        self._by_trial = bool(robot.model.loops) and robot.loops.redundancy < 0
+        self._complete = completion(robot, mechanism or Mechanism(robot.model), self._by_trial)
         self.robot, self.actuated = robot, list(robot.model.actuated)
         self.passive = [i for i in range(robot.nv) if i not in self.actuated]
         self.kp, self.kv = (
@@ -62,8 +53,12 @@ class ComputedTorque:
         """Of the actuated joints."""
         robot, passive = self.robot, self.passive
         a = wanted_a + self.kv * (wanted_v - v) + self.kp * position_error(robot.model, q, wanted_q)
-        tau = robot.inverse_dynamics(q, v, a)
-        if passive:  # they take whatever acceleration needs no torque
+        if self._by_trial:  # accelerations are affine in the torques: try none, and a unit at each motor
+            trials = np.vstack([0 * v, np.eye(robot.nv)[self.actuated]])
+            got = self._complete(*(np.tile(x, (len(trials), 1)) for x in (q, v)), trials)[2][:, self.actuated]
+            return np.linalg.solve((got[1:] - got[0]).T, a[self.actuated] - got[0])
+        tau = self._complete(q, v, a)[3]
+        if passive and not robot.model.loops:  # they take whatever acceleration needs no torque
             M = robot.mass_matrix(q)[:, passive]
             tau = tau - M @ np.linalg.solve(M[passive], tau[passive])
         return tau[self.actuated]
@@ -87,17 +82,9 @@ def interpolated(model: Model, samples: Motion) -> Reference:
         path = BPoly(np.array(left + right), t)
         speed = path.derivative()
     else:
-        q = unit_positions(model, q, "the reference")
-        for at in quaternions(model):  # q and -q are one rotation, so keep to one side
-            q[1:, at] *= np.cumprod(np.where((q[1:, at] * q[:-1, at]).sum(axis=1) < 0, -1, 1))[:, None]
+        q = aligned(model, unit_positions(model, q, "the reference"))
         rates = np.array([position_rate(model, *state) for state in zip(q, v)], float)
         path, speed = CubicHermiteSpline(t, q, rates), CubicHermiteSpline(t, v, a)
     return lambda s: Motion(
         s, normalized(model, path(s)), speed(s), speed(s, 1), np.zeros((len(s), model.nv))
     )
-
-
-def unit_positions(model: Model, q: Array, owner: str) -> Array:
-    if not all(q[..., at].any(axis=-1).all() for at in quaternions(model)):
-        raise InputError(f"{owner} has a quaternion of zeros; [0, 0, 0, 1] is no rotation")
-    return normalized(model, q)

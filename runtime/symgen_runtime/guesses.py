@@ -1,6 +1,7 @@
 """Starting motions that every method shares."""
 
 from collections.abc import Sequence
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -8,7 +9,8 @@ from numpy.typing import ArrayLike
 from symgen_runtime.algebra import Array
 from symgen_runtime.control import finite_array
 from symgen_runtime.errors import InputError
-from symgen_runtime.manifold import home
+from symgen_runtime.manifold import aligned, home, integrate, quaternions
+from symgen_runtime.model import Model
 from symgen_runtime.posture import is_postural, solve_posture
 from symgen_runtime.result import Motion
 from symgen_runtime.robot import Robot
@@ -17,6 +19,7 @@ from symgen_runtime.terms.base import Constraint, Span
 from symgen_runtime.terms.frames import OfFrame
 from symgen_runtime.terms.joints import JointValues
 from symgen_runtime.terms.limits import joint_bounds
+from symgen_runtime.terms.orientations import PostureError
 from symgen_runtime.terms.unknowns import Range
 
 
@@ -44,25 +47,31 @@ def posture_guesses(task: Task) -> Array:
     postures = np.where(np.isnan(fixed), [waypoint.near for waypoint in waypoints], fixed)
     for cost in task.costs:
         values, place = cost.quantity, cost.span.end
-        if isinstance(values, JointValues) and values.variable == "q" and values.has_target and not place % 1:
+        if place % 1 or not isinstance(values, JointValues | PostureError):
+            continue
+        if isinstance(values, PostureError) or (values.variable == "q" and values.has_target):
             row, columns = postures[int(place)], list(values.indices)
             row[columns] = np.where(np.isnan(row[columns]), values.constants, row[columns])
-    rest = home(plant.model) if isinstance(plant, Robot) else np.zeros(postures.shape[1])
+    model = plant.model if isinstance(plant, Robot) else None
     for place, movable in enumerate(np.isnan(fixed)):
         if isinstance(plant, Robot) and movable.any() and (conditions := _posture_conditions(task, place)):
             robot = plant.with_parameters(task.parameter_values())
             postures[place] = solve_posture(
-                robot, conditions, _filled(postures, rest)[place], movable, attempts=8
+                robot, conditions, _filled(postures, model)[place], movable, attempts=8
             ).q
-    return _filled(postures, rest)
+    return _filled(postures, model)
 
 
-def _filled(postures: Array, rest: Array) -> Array:
+def _filled(postures: Array, model: Model | None) -> Array:
     postures, places = postures.copy(), np.arange(len(postures))
-    for column, default in zip(postures.T, rest):
+    for at in quaternions(model) if model else ():  # q and -q are one rotation, but would average to none
+        rows = np.flatnonzero(np.isfinite(postures[:, at.start]))
+        for before, after in pairwise(rows):
+            postures[after, at] *= np.copysign(1, postures[before, at] @ postures[after, at])
+    for column, default in zip(postures.T, home(model) if model else np.zeros(postures.shape[1])):
         known = np.isfinite(column)
         column[:] = np.interp(places, places[known], column[known]) if known.any() else default
-    return postures
+    return aligned(model, postures) if model else postures
 
 
 def _posture_conditions(task: Task, place: int) -> list[Constraint]:
@@ -83,11 +92,16 @@ def smooth_noise(count: int, size: int, random: np.random.Generator, most: int =
 
 
 def wander(task: Task, path: Array, joints: Sequence[int], random: np.random.Generator) -> Array:
+    """A random detour for some entries of v. A path with quaternions must cover every joint."""
     model = task.robot.model
     lower, upper = (x[model.positions(joints)] for x in joint_bounds(model, "position"))
-    slides = np.array([model.owners[j].kind == "prismatic" for j in joints])
-    reach = np.minimum(np.where(slides, max(np.ptp(path, axis=0).max() / 2, 0.1), 2.0), (upper - lower) / 3)
-    moved = path + random.uniform(0.2, 1) * reach * smooth_noise(len(path), len(joints), random)
+    shifts = {name for joint in model.joints if joint.kind == "floating" for name in joint.velocity_names[3:]}
+    slides = [model.owners[j].kind == "prismatic" or model.velocity_names[j] in shifts for j in joints]
+    spans = dict(zip(model.positions(joints), upper - lower))
+    room = np.array([spans[model.slices(model.owners[j])[0].start] for j in joints]) / 3
+    reach = np.minimum(np.where(slides, max(np.ptp(path, axis=0).max() / 2, 0.1), 2.0), room)
+    detour = random.uniform(0.2, 1) * reach * smooth_noise(len(path), len(joints), random)
+    moved = path + detour if path.shape == detour.shape else integrate(model, path, detour)
     return np.clip(moved, np.minimum(lower, path), np.maximum(upper, path))
 
 

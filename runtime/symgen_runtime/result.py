@@ -115,13 +115,30 @@ class Result:
 
     @property
     def gains(self) -> Array | None:
-        """A shooting method's feedback: from the state y, step k applies u[k] + gains[k] @ (y - x[k])."""
+        """A shooting method's feedback: from the state y, step k applies u[k] + gains[k] @ (y - x[k]).
+
+        With quaternions, the positions' part of y - x[k] is `robot.difference` from x[k] to y.
+        """
         return getattr(self.trajectory, "gains", None)
 
     @property
     def step_times(self) -> Array | None:
         """The times of a shooting method's states."""
         return getattr(self.trajectory, "step_times", None)
+
+    @property
+    def position_names(self) -> list[str]:
+        """The columns of a sample's q: `joint_names`, unless a joint has a quaternion."""
+        return self._coordinates("position_names")
+
+    @property
+    def velocity_names(self) -> list[str]:
+        """The columns of a sample's v, a and tau."""
+        return self._coordinates("velocity_names")
+
+    def _coordinates(self, kind: str) -> list[str]:
+        plant = getattr(self.trajectory, "plant", None) or getattr(self.trajectory, "robot", None)
+        return list(getattr(plant, kind, self.joint_names))
 
     @property
     def control_names(self) -> list[str]:

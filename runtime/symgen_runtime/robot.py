@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from symgen_runtime import manifold
 from symgen_runtime.algebra import Array
 from symgen_runtime.backend import Backend
 from symgen_runtime.errors import InputError, SymgenWarning
@@ -65,6 +66,19 @@ class Robot(Parametric):
         return [joint.name for joint in self.model.joints]
 
     @property
+    def position_names(self) -> list[str]:
+        return list(self.model.position_names)
+
+    @property
+    def velocity_names(self) -> list[str]:
+        return list(self.model.velocity_names)
+
+    @property
+    def home(self) -> Array:
+        """Each joint's home position. Ball and floating joints are at their origins."""
+        return manifold.home(self.model)
+
+    @property
     def frame_names(self) -> list[str]:
         return list(self.model.all_frames)
 
@@ -82,6 +96,27 @@ class Robot(Parametric):
         from symgen_runtime.loops.chain import ClosedChain
 
         return ClosedChain(self) if self.model.loops else None
+
+    def integrate(self, q: ArrayLike, step: ArrayLike) -> Array:
+        """Where the constant velocity `step` takes q in unit time: q + step, but for quaternions."""
+        q = self._positions("q", q)
+        return self._on_manifold(manifold.integrate, q, real_array("step", step, self.nv))
+
+    def difference(self, q: ArrayLike, other: ArrayLike) -> Array:
+        """The step that `integrate` takes from q to `other`: other - q, but for quaternions."""
+        return self._on_manifold(
+            manifold.difference, self._positions("q", q), self._positions("other", other)
+        )
+
+    def _positions(self, name: str, q: ArrayLike) -> Array:
+        return manifold.unit_positions(self.model, real_array(name, q, self.nq), name)
+
+    def _on_manifold(self, function: Callable[[Model, Array, Array], Array], x: Array, y: Array) -> Array:
+        try:
+            np.broadcast_shapes(x.shape[:-1], y.shape[:-1])
+        except ValueError:
+            raise InputError(f"the batch axes of {x.shape} and {y.shape} do not broadcast together") from None
+        return function(self.model, x, y)
 
     def inverse_dynamics(
         self, q: ArrayLike, v: ArrayLike, a: ArrayLike, *, wrenches: Wrenches = None, out: Any = None

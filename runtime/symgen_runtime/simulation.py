@@ -1,16 +1,20 @@
 """Integrates a robot or a system under a control law."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from symgen_runtime.algebra import Array
-from symgen_runtime.control import ComputedTorque, Reference, finite_array, interpolated, unit_positions
+from symgen_runtime.control import ComputedTorque, Reference, finite_array, interpolated
 from symgen_runtime.errors import InputError, SymgenError, unknown
-from symgen_runtime.manifold import normalized, position_rate
+from symgen_runtime.loops.analysis import Loops
+from symgen_runtime.loops.chain import anchor
+from symgen_runtime.manifold import normalized, position_rate, state_difference, unit_positions
+from symgen_runtime.mechanism import Mechanism
+from symgen_runtime.motions import completion
 from symgen_runtime.result import Motion, Result, SystemMotion
 from symgen_runtime.robot import Robot
 from symgen_runtime.system import System
@@ -51,7 +55,8 @@ class _SystemPlant:
 class _RobotPlant:
     """x is (q, v) and u the motors' torques, or x is (q, v, torques) and u their rates."""
 
-    def __init__(self, robot: Robot, clip: bool) -> None:
+    def __init__(self, robot: Robot, mechanism: Mechanism, clip: bool) -> None:
+        self._complete = completion(robot, mechanism, True)
         self.robot, self.model, self.actuated = robot, robot.model, list(robot.model.actuated)
         self.q, self.v = slice(robot.nq), slice(robot.nq, robot.nq + robot.nv)
         self.effort = joint_bounds(robot.model, "effort")[1][self.actuated] if clip else np.inf
@@ -62,29 +67,34 @@ class _RobotPlant:
         elif given is not None:
             state = finite_array("start", given, sorted({(self.v.stop,), x.shape}))
             x = np.concatenate([state, x[len(state) :]])
-        return unit_positions(self.model, x, "the start")
+        x = unit_positions(self.model, x, "the start")
+        if self.model.loops:
+            x[self.q] = anchor(self.robot, x[self.q])
+        return self.settled(x)
 
-    def _forces(self, x: Array, u: Array) -> tuple[Array, Array]:
-        """The torques that reach the joints, and the accelerations that they give."""
+    def _forces(self, x: Array, u: Array) -> tuple[Array, ...]:
+        """q and v with the loops closed, the accelerations, and the torques that reach the joints."""
         q, v, torques = x[..., self.q], x[..., self.v], x[..., self.v.stop :]
         tau = np.zeros(v.shape)
         tau[..., self.actuated] = (torques if torques.size else u).clip(-self.effort, self.effort)
-        return tau, self.robot.forward_dynamics(q, v, tau)
+        return self._complete(q, v, tau)
 
     def rate(self, t: float, x: Array, u: Array, lead: float) -> Array:
         """With `lead`, positions move at the velocity of that much later, as semi-implicit Euler has it."""
-        a = self._forces(x, u)[1]
-        moving = x[self.v] + lead * a
+        q, v, a, _ = self._forces(x, u)
+        moving = v + lead * a
         if len(moving) < self.q.stop:
-            moving = position_rate(self.model, x[self.q].astype(object), moving.astype(object)).astype(float)
+            moving = position_rate(self.model, q.astype(object), moving.astype(object)).astype(float)
         return np.concatenate([moving, a, u[: len(x) - self.v.stop]])
 
     def settled(self, x: Array) -> Array:
+        if self.model.loops:
+            q, v, *_ = self._complete(x[self.q], x[self.v], 0 * x[self.v])
+            x = np.concatenate([q, v, x[self.v.stop :]])
         return normalized(self.model, x)
 
     def motion(self, t: Array, x: Array, u: Array) -> Motion:
-        tau, a = self._forces(x, u)
-        return Motion(t, x[:, self.q], x[:, self.v], a, tau)
+        return Motion(t, *self._forces(x, u))
 
 
 def _replaced(x: Array, given: Mapping[str, ArrayLike], places: Mapping[str, int | slice]) -> Array:
@@ -96,7 +106,19 @@ def _replaced(x: Array, given: Mapping[str, ArrayLike], places: Mapping[str, int
     return x
 
 
-def _plant(nominal: Any, other: Any, parameters: Mapping[str, float] | None, clip: bool) -> Any:
+def _mechanism(robot: Robot, source: Motion | Result) -> Mechanism:
+    """The robot under a result's loads, with its motors sharing as they did there."""
+    if isinstance(source, Motion):
+        return Mechanism(robot.model)
+    trajectory: Any = source.trajectory
+    solved = trajectory.mechanism
+    weights = solved.weights if solved.model.actuated == robot.model.actuated else None
+    return replace(solved, model=robot.model, weights=weights)
+
+
+def _plant(
+    nominal: Any, other: Any, source: Motion | Result, parameters: Mapping[str, float] | None, clip: bool
+) -> Any:
     def layout(plant: Any) -> Any:
         if isinstance(plant, Robot):
             return plant.model.position_names, plant.model.actuated
@@ -110,7 +132,9 @@ def _plant(nominal: Any, other: Any, parameters: Mapping[str, float] | None, cli
     if not isinstance(parameters, Mapping | None):
         raise InputError("parameters must map names to numbers")
     plant = (nominal if other is None else other).with_parameters(parameters or {})
-    return _RobotPlant(plant, clip) if isinstance(plant, Robot) else _SystemPlant(plant, clip)
+    if isinstance(plant, Robot):
+        return _RobotPlant(plant, _mechanism(plant, source), clip)
+    return _SystemPlant(plant, clip)
 
 
 @dataclass(frozen=True)
@@ -153,8 +177,12 @@ def _integrate(plant: Any, law: Law, x: Array, steps: _Steps, integrator: str) -
 
     def checked(y: Array, limit: float = bound) -> Array:
         if not abs(y).max(initial=0) < limit:
+            cause = ""
+            if isinstance(plant, _RobotPlant) and plant.model.loops and np.isfinite(states[-1]).all():
+                loops = Loops(plant.model, list(plant.robot.parameters.values()))
+                cause = f", perhaps at a singular pose of {loops.weakest(states[-1][plant.q])}"
             raise SymgenError(
-                f"the simulation diverged at t = {steps.times[len(states) - 1]:.4g} s; "
+                f"the simulation diverged at t = {steps.times[len(states) - 1]:.4g} s{cause}; "
                 "try a shorter step, other gains, or a start nearer to the motion"
             )
         return y
@@ -172,7 +200,7 @@ def _integrate(plant: Any, law: Law, x: Array, steps: _Steps, integrator: str) -
                 second = slope(k, 1, x + h / 2 * rate)
                 third = slope(k, 1, x + h / 2 * second)
                 rate = (rate + 2 * (second + third) + slope(k, 2, x + h * third)) / 6
-            x = plant.settled(checked(x + h * rate))
+            x = checked(plant.settled(checked(x + h * rate)))
             states.append(x)
         controls.append(law(k, 2, x))
         motion = plant.motion(*(np.array(rows)[steps.reported] for rows in (steps.times, states, controls)))
@@ -195,11 +223,15 @@ def _held(trajectory: Any, steps: _Steps, feedback: bool) -> Law:
     """A shooting result's control, which is chosen at each of its own steps and held until the next."""
     own, u = {k: n for n, k in enumerate(steps.knots.tolist())}, trajectory.u[0]
 
+    def away(nominal: Array, x: Array) -> Array:
+        plant = trajectory.plant
+        return state_difference(plant.model, nominal, x) if isinstance(plant, Robot) else x - nominal
+
     def control(k: int, place: int, x: Array) -> Array:
         nonlocal u
         if not place and k in own:
             n = own[k]
-            u = trajectory.u[n] + (trajectory.gains[n] @ (x - trajectory.x[n]) if feedback else 0)
+            u = trajectory.u[n] + (trajectory.gains[n] @ away(trajectory.x[n], x) if feedback else 0)
         return u
 
     return control
@@ -252,14 +284,14 @@ def simulate(
         integrator, step = trajectory.integrator, result.duration
     if control == "computed_torque" and not isinstance(nominal, Robot):
         raise InputError("computed torque needs a robot; replay a system with open_loop or feedback")
-    driven, steps = _plant(nominal, plant, parameters, clip), _Steps.through(knots, step, times)
+    driven, steps = _plant(nominal, plant, result, parameters, clip), _Steps.through(knots, step, times)
     if x is not None and control != "computed_torque":
         law, first = _held(trajectory, steps, control == "feedback"), x[0]
     else:
         wanted, rest = steps.sample(result.sample), result.sample(0.0)
         first, torques = np.concatenate([rest.q, rest.v]), wanted.tau[:, driven.actuated]
         law = (
-            _tracking(ComputedTorque(nominal, kp, kv), wanted)
+            _tracking(ComputedTorque(nominal, kp, kv, _mechanism(nominal, result)), wanted)
             if control == "computed_torque"
             else lambda k, place, _: torques[3 * k + place]
         )
@@ -295,6 +327,7 @@ def computed_torque(
         follow, knots = reference.sample, _nominal(reference)[1]
     else:
         raise InputError(f"the reference moves {', '.join(reference.joint_names)}; give one for this robot")
-    driven, steps = _plant(robot, plant, parameters, clip), _Steps.through(knots, step, times)
-    law, rest = _tracking(ComputedTorque(robot, kp, kv), steps.sample(follow)), follow(knots[:1])
+    driven, steps = _plant(robot, plant, reference, parameters, clip), _Steps.through(knots, step, times)
+    controller = ComputedTorque(robot, kp, kv, _mechanism(robot, reference))
+    law, rest = _tracking(controller, steps.sample(follow)), follow(knots[:1])
     return _integrate(driven, law, driven.start(start, np.append(rest.q, rest.v)), steps, integrator)

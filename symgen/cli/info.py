@@ -1,17 +1,18 @@
 """Show a robot's tree, joints, limits and masses, or a system's equations, and anything suspicious."""
 
 import argparse
-from dataclasses import asdict
-from typing import Any
+from dataclasses import asdict, replace
+from typing import Any, cast
 
 from symgen.cli.arguments import add_robot
+from symgen.cli.loops import loop_facts, loop_lines
 from symgen.cli.report import Report, cell, table
 from symgen.cli.systems import system_info
 from symgen.readers.entry import evaluate
 from symgen.readers.review import suspicious
 from symgen.readers.robot import read_plant
 from symgen_runtime.formula import Formula
-from symgen_runtime.model import WORLD, Joint, Model, Value
+from symgen_runtime.model import WORLD, Joint, JointKind, Model, Value
 from symgen_runtime.system import SystemModel
 
 MAX_INDENT = 24  # levels; a long chain would run off the screen
@@ -35,6 +36,8 @@ def _links(model: Model) -> list[dict[str, Any]]:
     for i, link in enumerate(model.links):
         parent, depth = shown[link.parent]
         joint = link.joint if link.joint.nv else carried.get(link.parent, link.joint)
+        if link.joint.name.endswith(".angle") and link.parent in carried and carried[link.parent].nv:
+            joint = replace(joint, name=joint.name.removesuffix(".angle"), kind=cast(JointKind, "planar"))
         if link.hidden:
             shown[i], carried[i] = shown[link.parent], joint
             continue
@@ -63,6 +66,8 @@ def _facts(model: Model) -> dict[str, Any]:
         "mass": sum(link["mass"] for link in links),
         "gravity": [_number(model, x) for x in model.gravity],
         "links": links,
+        "position_names": model.position_names,
+        "velocity_names": model.velocity_names,
         "joints": [
             {"name": j.name, "type": j.kind, "actuated": j.actuated, "limits": asdict(j.limits)}
             for j in model.joints
@@ -110,8 +115,13 @@ def run(args: argparse.Namespace) -> Report:
     lines += ["", *table(("link", "parent", "joint", "type", "mass"), map(_tree_row, facts["links"]))]
     if facts["joints"]:
         lines += ["", *_joint_table(facts["joints"])]
+    if model.nq > model.nv:
+        lines += ["", f"q: {', '.join(model.position_names)}", f"v: {', '.join(model.velocity_names)}"]
     for key, header in (("parameters", ("parameter", "value")), ("frames", ("frame", "link"))):
         if facts[key]:
             lines += ["", *table(header, facts[key].items())]
+    if model.loops:
+        facts |= loop_facts(model)
+        lines += ["", *loop_lines(facts)]
     lines += ["", "Worth a look:" if facts["suspicious"] else "Nothing looks suspicious."]
     return Report(facts, lines + [f"- {note}" for note in facts["suspicious"]])

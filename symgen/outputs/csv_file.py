@@ -21,7 +21,11 @@ def write_csv(stream: BinaryIO, result: Result, motion: Motion | SystemMotion) -
     if isinstance(motion, SystemMotion):  # its names are identifiers, which are no formulas either
         names, columns = [*result.joint_names, *result.control_names], [motion.x, motion.u]
     else:
-        names = [_column(x, joint) for x in QUANTITIES for joint in result.joint_names]
+        names = [
+            _column(x, name)
+            for x in QUANTITIES
+            for name in (result.position_names if x == "q" else result.velocity_names)
+        ]
         columns = [getattr(motion, x) for x in QUANTITIES]
     writer = csv.writer(codecs.getwriter("utf-8")(stream, "backslashreplace"), lineterminator="\n")
     writer.writerow(["t", *names])

@@ -14,6 +14,10 @@ def write_npz(stream: BinaryIO, result: Result, motion: Motion | SystemMotion) -
     arrays: dict[str, Any] = dict(vars(motion))
     if isinstance(motion, SystemMotion):  # x and u are the steps', as in a Result
         arrays = {"t": motion.t, "states": motion.x, "controls": motion.u}
+    else:
+        arrays |= {
+            name: np.array(getattr(result, name), str) for name in ("position_names", "velocity_names")
+        }
     if result.x is not None:
         arrays |= {name: getattr(result, name) for name in ("step_times", "x", "u", "gains", "control_names")}
     np.savez(

@@ -5,13 +5,17 @@ from dataclasses import replace
 
 from symgen.readers import geometry
 from symgen.readers.draft import Draft, Part
+from symgen.readers.free_joints import Lock, locked_pose
 from symgen.readers.review import warn
 from symgen_runtime.errors import InputError, unknown
-from symgen_runtime.model import WORLD, ZERO, Joint, Link, Mimic
+from symgen_runtime.model import ZERO, Joint, Mimic
 
 
-def resolve(draft: Draft, locks: Mapping[str, float]) -> None:
-    parts = draft.joints()
+def resolve(draft: Draft, positions: Mapping[str, Lock]) -> None:
+    parts, locks = draft.joints(), {name: x for name, x in positions.items() if not isinstance(x, tuple)}
+    for name, position in positions.items():
+        if isinstance(position, tuple):
+            _freeze(draft, parts[name], position)
     joints = {name: part.link.joint for name, part in parts.items()}
     for name, joint in joints.items():
         if joint.mimic and joint.mimic.leader not in joints:
@@ -46,11 +50,14 @@ def _laws(joints: Mapping[str, Joint], locks: Mapping[str, float]) -> dict[str, 
     return laws
 
 
-def _freeze(draft: Draft, part: Part, position: float) -> None:
+def _freeze(draft: Draft, part: Part, position: Lock) -> None:
     joint = part.link.joint
     fixed = Joint(joint.name, "fixed", joint.xyz, joint.rpy, where=joint.where)
-    angle, travel = (0.0, position) if joint.kind == "prismatic" else (position, joint.pitch * position)
-    turn, shift = geometry.from_axis_angle(joint.axis, angle), [travel * x for x in joint.axis]
+    if isinstance(position, tuple):
+        (turn, shift), angle = locked_pose(position), float(any(position[-4:-1]))
+    else:
+        angle, travel = (0.0, position) if joint.kind == "prismatic" else (position, joint.pitch * position)
+        turn, shift = geometry.from_axis_angle(joint.axis, angle), [travel * x for x in joint.axis]
     if position and (rpy := geometry.numeric(joint.rpy)):
         R = geometry.from_rpy(rpy)
         xyz = (geometry.combine((1, 1), pair) for pair in zip(joint.xyz, geometry.multiply(R, shift)))
@@ -58,12 +65,7 @@ def _freeze(draft: Draft, part: Part, position: float) -> None:
             fixed, xyz=geometry.triple(xyz), rpy=geometry.to_rpy(R @ turn) if angle else joint.rpy
         )
     elif position:
-        # A rotation that depends on parameters stays in a link of its own. That link takes this
-        # one's place among its siblings.
-        name = draft.hidden_name(part.link.name)
-        origin = Link(name, WORLD, replace(fixed, name=""), hidden=True, where=part.link.where)
+        # A rotation that depends on parameters stays in a link of its own.
+        draft.insert_before(part, replace(fixed, name=""))
         fixed = replace(fixed, xyz=geometry.triple(shift), rpy=geometry.to_rpy(turn) if angle else ZERO)
-        parts = list(draft.parts.values())
-        parts.insert(parts.index(part), Part(origin, part.parent, part.where))
-        draft.parts, part.parent = {each.link.name: each for each in parts}, name
     part.link = replace(part.link, joint=fixed)

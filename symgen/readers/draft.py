@@ -21,6 +21,7 @@ class Draft:
     parts: dict[str, Part] = field(default_factory=dict)
     frames: list[tuple[Frame, str, Location]] = field(default_factory=list)  # with their links' names
     loops: list[Loop] = field(default_factory=list)
+    independent: list[str] | None = None  # as a URDF marks them
     gravity: Triple = Model.gravity
     parameters: dict[str, float] = field(default_factory=dict)
     # The limits that each joint's file left unusable. They are reported last, as overrides may mend them.
@@ -41,6 +42,13 @@ class Draft:
             self.add(Link(name, WORLD, step, hidden=True, where=link.where), parent, where)
             parent = name
         self.add(replace(link, joint=last), parent, where)
+
+    def insert_before(self, part: Part, joint: Joint) -> None:
+        """Puts a hidden link between a part and its parent. It takes the part's place among its siblings."""
+        link = Link(self.hidden_name(part.link.name), WORLD, joint, hidden=True, where=part.link.where)
+        parts = list(self.parts.values())
+        parts.insert(parts.index(part), Part(link, part.parent, part.where))
+        self.parts, part.parent = {each.link.name: each for each in parts}, link.name
 
     def hidden_name(self, name: str) -> str:
         name += "'"
@@ -112,11 +120,6 @@ def duplicate(kind: str, name: str, first: Location | None, second: Location | N
 
 def unsupported(what: str, fix: str, where: Location | None) -> InputError:
     return InputError(f"symgen does not support {what} yet; {fix}", where)
-
-
-def unsupported_joint(kind: str, name: str, where: Location | None) -> InputError:
-    fix = "make it fixed, or write it as a chain of prismatic and revolute joints"
-    return unsupported(f"{kind} joints such as {name!r}", fix, where)
 
 
 def unsupported_loop(spelling: str, where: Location | None) -> InputError:

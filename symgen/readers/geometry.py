@@ -53,6 +53,16 @@ def from_axis_angle(axis: Numbers, angle: float) -> Array:
     return from_quaternion([*(x * math.sin(angle / 2) for x in axis), math.cos(angle / 2)])
 
 
+def rpy_to_quaternion(rpy: Sequence[float]) -> list[float]:
+    (cr, sr), (cp, sp), (cy, sy) = ((math.cos(angle / 2), math.sin(angle / 2)) for angle in rpy)
+    return [
+        sr * cp * cy - cr * sp * sy,
+        cr * sp * cy + sr * cp * sy,
+        cr * cp * sy - sr * sp * cy,
+        cr * cp * cy + sr * sp * sy,
+    ]
+
+
 def to_rpy(R: Array) -> Numbers:
     """Roll is read after undoing the yaw, so it makes up for a yaw that is noise at gimbal lock."""
     level = math.hypot(R[0, 0], R[1, 0])

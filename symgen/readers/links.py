@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from symgen.readers import geometry
-from symgen.readers.draft import Draft, unsupported_joint
+from symgen.readers.draft import Draft
 from symgen.readers.entry import Entry
 from symgen_runtime.model import WORLD, ZERO, Frame, Joint, Limits, Link, Mimic, Triple
 
@@ -21,7 +21,8 @@ _FORMULA_KEYS = ("damping", "friction", "armature", "stiffness", "rest")
 _MOTION_KEYS = ("pitch", "limits", "mimic", "actuated", "home", "friction_speed", *_FORMULA_KEYS)
 JOINT_KEYS = ("name", "type", *_MOTION_KEYS)  # all but those that place the joint
 PLACED_JOINT_KEYS = (*JOINT_KEYS, "axis", *POSE_KEYS)
-_TYPES = ("revolute", "continuous", "prismatic", "screw", "fixed")
+_TYPES = ("revolute", "continuous", "prismatic", "screw", "fixed", "planar", "ball", "floating")
+PASSIVE_TYPES = ("planar", "floating")  # unless the file says otherwise
 
 
 def read_links(entry: Entry, draft: Draft, above: str | None) -> None:
@@ -120,7 +121,7 @@ def _read_inertia(entry: Entry, names: Names) -> geometry.Inertia:
 def read_joint(joint: Joint, fields: Fields, names: Names) -> Joint:
     """`joint`, changed by the fields that are given."""
     name = fields["name"].text() if "name" in fields else joint.name
-    kind = _read_type(fields["type"], name) if "type" in fields else joint.kind
+    kind = fields["type"].choice(_TYPES) if "type" in fields else joint.kind
     xyz, rpy = read_pose(fields, names, joint.xyz, joint.rpy)
     if kind == "fixed":
         for key in _MOTION_KEYS:
@@ -141,6 +142,8 @@ def read_joint(joint: Joint, fields: Fields, names: Names) -> Joint:
         if isinstance(changes.get(key), float) and changes[key] < 0:
             raise fields[key].expected("at least 0")
     if "axis" in fields:
+        if kind in ("ball", "floating"):
+            raise fields["axis"].error(f"a {kind} joint has no 'axis'; remove it, or change the type")
         changes["axis"] = geometry.unit(fields["axis"].numbers(3))
         if changes["axis"] is None:
             raise fields["axis"].error(f"the axis of the joint {name!r} is zero; give it a direction")
@@ -148,6 +151,8 @@ def read_joint(joint: Joint, fields: Fields, names: Names) -> Joint:
         changes["friction_speed"] = _positive(fields["friction_speed"], infinite=False)
     if "actuated" in fields:
         changes["actuated"] = fields["actuated"].boolean()
+    elif (kind in PASSIVE_TYPES) != (joint.kind in PASSIVE_TYPES):
+        changes["actuated"] = kind not in PASSIVE_TYPES
     if "mimic" in fields:
         changes["mimic"] = _read_mimic(fields["mimic"])
     limits = _read_limits(fields["limits"], joint.limits) if "limits" in fields else joint.limits
@@ -157,12 +162,6 @@ def read_joint(joint: Joint, fields: Fields, names: Names) -> Joint:
             raise fields["limits"].error("a continuous joint has no position limits; write `type: revolute`")
     changes.update(name=name, kind=kind, xyz=xyz, rpy=rpy, limits=limits)
     return replace(joint, **changes)
-
-
-def _read_type(entry: Entry, name: str) -> str:
-    if entry.text() in ("planar", "ball", "floating"):
-        raise unsupported_joint(entry.text(), name, entry.where)
-    return entry.choice(_TYPES)
 
 
 def _read_mimic(entry: Entry) -> Mimic | None:

@@ -6,10 +6,11 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TypeVar
 
-from symgen.readers import coupling, review
+from symgen.readers import coupling, free_joints, review
 from symgen.readers.dh import read_dh
 from symgen.readers.document import Entry, check_format, parse_yaml
 from symgen.readers.draft import Draft, unsupported
+from symgen.readers.free_joints import Lock
 from symgen.readers.links import PLACED_JOINT_KEYS, Fields, read_frames, read_joint, read_links, read_triple
 from symgen.readers.loops import close_loops, read_loops
 from symgen.readers.names import read_parameters
@@ -18,6 +19,7 @@ from symgen.readers.shapes import read_shapes
 from symgen.readers.system import is_system, system_from_entry
 from symgen.readers.text import read_text
 from symgen.readers.urdf import read_urdf
+from symgen.readers.urdf_loops import is_side_file
 from symgen.readers.xml_tree import parse_xml
 from symgen_runtime.errors import unknown
 from symgen_runtime.model import Model
@@ -67,6 +69,10 @@ def plant_from_entry(entry: Entry, friction: bool = True) -> Model | SystemModel
 
 def robot_from_entry(entry: Entry, friction: bool = True) -> Model:
     """The robot that a YAML document, or the same data in Python, describes."""
+    if is_side_file(entry):
+        if not (urdf := Path(entry.where.file).with_suffix(".urdf")).is_file():
+            raise entry.error(f"'closed_loop' belongs in a URDF's side file; put {urdf.name} beside this one")
+        return _finish(_read_xml(read_text(urdf), str(urdf)), {}, friction)
     fields = _read_fields(entry)
     parameters = read_parameters(fields["parameters"]) if "parameters" in fields else {}
     draft = _read_tree(entry, fields, parameters)
@@ -78,8 +84,12 @@ def robot_from_entry(entry: Entry, friction: bool = True) -> Model:
         read_frames(fields["frames"], draft)
     if "friction" in fields and not fields["friction"].boolean():
         draft.remove_friction()
-    if "joints" in fields:
-        _override(fields["joints"], draft)
+    if "base" in fields and fields["base"].choice(("fixed", "floating")) == "floating":
+        free_joints.float_base(draft, fields["base"].where)
+    changes, whole = fields["joints"].mapping() if "joints" in fields else {}, draft.joints()
+    _override({name: item for name, item in changes.items() if name in whole}, draft)
+    free_joints.expand_planar(draft)
+    _override({name: item for name, item in changes.items() if name not in whole}, draft)
     draft.loops += read_loops(fields["loops"]) if "loops" in fields else []
     locks = _read_locks(fields["lock"], draft) if "lock" in fields else {}
     model = _finish(draft, locks, friction, fields.get("independent"))
@@ -106,8 +116,6 @@ def _read_fields(entry: Entry) -> Fields:
         if key in fields:
             raise fields[key].error(f"this looks like a {kind} file, as it has {key!r}; give a robot file")
     fields = entry.fields((*_KEYS, *_CHANGES))
-    if "base" in fields and fields["base"].choice(("fixed", "floating")) == "floating":
-        raise unsupported("a floating base", "remove `base` to fix it to the world", fields["base"].where)
     if len(sources := [key for key in _SOURCES if key in fields]) > 1:
         raise fields[sources[1]].error(f"both {sources[0]!r} and {sources[1]!r} are given; keep one")
     if "home_pose" in fields and "screws" not in fields:
@@ -133,33 +141,37 @@ def _read_tree(entry: Entry, fields: Fields, parameters: dict[str, float]) -> Dr
     return draft
 
 
-def _override(entry: Entry, draft: Draft) -> None:
+def _override(changes: Fields, draft: Draft) -> None:
     parts = draft.joints()
-    for name, item in entry.mapping().items():
+    for name, item in changes.items():
         if name not in parts:
             raise unknown("joint", name, parts, item.where)
         fields = item.fields(key for key in PLACED_JOINT_KEYS if key != "name")
         link = parts[name].link
         joint = read_joint(replace(link.joint, where=item.where), fields, draft.parameters)
-        if joint.nv and not link.joint.nv and "axis" not in fields:
-            raise item.error(f"the joint {name!r} was fixed, so it has no 'axis'; add one")
+        if joint.nv == 1 and link.joint.nv != 1 and "axis" not in fields:
+            raise item.error(f"the joint {name!r} was {link.joint.kind}, so it has no 'axis'; add one")
         parts[name].link = replace(link, joint=joint)
         settled = list(fields["limits"].mapping()) if "limits" in fields else []
         settled += ["position"] if "type" in fields and fields["type"].text() == "continuous" else []
         draft.missing_limits[name] = [k for k in draft.missing_limits.get(name, []) if k not in settled]
 
 
-def _read_locks(entry: Entry, draft: Draft) -> dict[str, float]:
-    moving = [name for name, part in draft.joints().items() if part.link.joint.nv]
+def _read_locks(entry: Entry, draft: Draft) -> dict[str, Lock]:
+    moving = {name: part.link.joint for name, part in draft.joints().items() if part.link.joint.nv}
     if entry.is_list:
         raise entry.expected("a map from joints to positions, such as {finger: 0}")
+    locks: dict[str, Lock] = {}
     for name, item in entry.mapping().items():
-        if name not in moving:
+        if not (locked := free_joints.read_lock(name, item, moving)):
             raise unknown("moving joint", name, moving, item.where)
-    return {name: item.number() for name, item in entry.mapping().items()}
+        locks |= locked
+    return locks
 
 
-def _finish(draft: Draft, locks: dict[str, float], friction: bool, independent: Entry | None = None) -> Model:
+def _finish(draft: Draft, locks: dict[str, Lock], friction: bool, independent: Entry | None = None) -> Model:
+    free_joints.expand_planar(draft)
+    free_joints.validate(draft)
     coupling.resolve(draft, locks)
     if not friction:
         draft.remove_friction()
@@ -172,4 +184,4 @@ def _finish(draft: Draft, locks: dict[str, float], friction: bool, independent: 
     if by_kinds:
         listed = "; ".join(f"no {kinds} limit on {', '.join(names)}" for kinds, names in by_kinds.items())
         review.warn("limits that are absent, zero, negative or reversed do not apply", [listed], model.where)
-    return close_loops(model, draft.loops, independent)
+    return close_loops(model, draft, independent)

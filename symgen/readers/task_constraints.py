@@ -6,14 +6,15 @@ from dataclasses import replace
 import numpy as np
 
 from symgen.readers.entry import Entry
+from symgen.readers.task_joints import read_joint_values
 from symgen.readers.task_limits import joint_intervals
 from symgen.readers.task_scope import TIMING, Scope, named_items
 from symgen.readers.task_values import per_name, read_direction, read_rotation
 from symgen_runtime.algebra import Array
 from symgen_runtime.terms.base import Constraint, Cost, Quantity, Span, limit_scale
 from symgen_runtime.terms.frames import CONE_SIDES, FrameAxis, FrameOrientation, FramePosition, FrameVelocity
-from symgen_runtime.terms.joints import JointValues, variable_names
 from symgen_runtime.terms.limits import VARIABLES, joint_bounds, joint_limit
+from symgen_runtime.terms.orientations import joint_errors
 from symgen_runtime.terms.penalty import softened
 
 # A spline cannot meet an equality at all times, so a hard one that lasts gets this much room.
@@ -101,9 +102,10 @@ def _frame_velocity(c: Condition) -> Iterator[Constraint]:
 def _joints(c: Condition) -> Iterator[Constraint]:
     model = c.scope.robot(c.entry)
     for variable in [key for key in ("q", "v", "a", "tau") if key in c.fields] or ["q"]:
-        target = c.side(variable, variable_names(model, variable), np.nan)
-        given = np.flatnonzero(np.isfinite(target))
-        yield from c.zero(JointValues.of(model, variable, given, target[given]))
+        target = (
+            read_joint_values(c.fields[variable], model, variable) if variable in c.fields else np.empty(0)
+        )
+        yield from c.zero(joint_errors(model, variable, target))
 
 
 def _formula(c: Condition) -> Iterator[Constraint]:

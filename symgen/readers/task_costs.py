@@ -7,6 +7,7 @@ import numpy as np
 
 from symgen.readers.entry import Entry
 from symgen.readers.task_constraints import CONSTRAINTS, read_penalty
+from symgen.readers.task_joints import read_joint_values
 from symgen.readers.task_scope import Scope, named_items
 from symgen.readers.task_tracking import read_tracking
 from symgen.readers.task_values import per_name
@@ -15,6 +16,7 @@ from symgen_runtime.model import Model
 from symgen_runtime.system import SystemModel
 from symgen_runtime.terms.base import Cost, Span
 from symgen_runtime.terms.joints import JointValues, variable_names
+from symgen_runtime.terms.orientations import error_names, joint_errors
 from symgen_runtime.terms.power import MotorDraw, Power
 from symgen_runtime.terms.unknowns import PhaseDuration
 
@@ -66,15 +68,19 @@ def _final_state(label: str, entry: Entry, scope: Scope) -> Iterator[Cost]:
     model, fields = scope.robot(entry), entry.fields(("q", "v", "q_weight", "v_weight"))
     if not fields:
         raise entry.error("final_state needs a target; give q, v or both")
-    for variable, names in ("q", model.position_names), ("v", model.velocity_names):
-        weight = fields.get(f"{variable}_weight")
+    for variable in "q", "v":
+        weight, names = fields.get(f"{variable}_weight"), error_names(model, variable)
         if variable == "q" and weight and "q" not in fields:
             raise weight.error("q_weight needs a target; add q")
         if variable in fields or weight:
-            target = per_name(fields[variable], names, np.nan) if variable in fields else np.zeros(len(names))
-            given = np.flatnonzero(np.isfinite(target))
+            target = (
+                read_joint_values(fields[variable], model, variable)
+                if variable in fields
+                else np.zeros(len(names))
+            )
             weights = per_name(weight, names, 1.0, 0.0) if weight else np.ones(len(names))
-            quantity = JointValues.of(model, variable, given, target[given])
+            quantity = joint_errors(model, variable, target)
+            given = [names.index(name) for name in quantity.names]
             yield Cost(label, quantity, scope.end, weights[given], where=entry.where)
 
 

@@ -11,6 +11,14 @@ from symgen_runtime.algebra import Array
 from symgen_runtime.errors import unknown
 from symgen_runtime.terms.unknowns import Range
 
+_VECTORS = {
+    "xyz": ("x", "y", "z"),
+    "rpy": ("qx", "qy", "qz", "qw"),
+    "quaternion": ("qx", "qy", "qz", "qw"),
+    "angular": ("wx", "wy", "wz"),
+    "linear": ("vx", "vy", "vz"),
+}
+
 
 def is_word(entry: Entry, *words: str) -> bool:
     return isinstance(entry.raw, str) and entry.raw in words
@@ -25,7 +33,8 @@ def per_name(
 ) -> Array:
     """One number for each name, from one number for all, a list or a map. `free` reads as NaN.
 
-    A list covers every name, or just those at `listed`; one number applies to those.
+    A list covers every name, or just those at `listed`; one number applies to those. A map may
+    give the coordinates of one joint together, under the joint's name.
     """
 
     def number(item: Entry) -> float:
@@ -35,9 +44,15 @@ def per_name(
     values, chosen = np.full(len(names), default), list(range(len(names)) if listed is None else listed)
     if entry.is_map:
         for name, item in entry.mapping().items():
-            if name not in names:
-                raise unknown("name", name, names, item.where)
-            values[names.index(name)] = number(item)
+            if name in names:
+                values[names.index(name)] = number(item)
+            elif members := coordinates_of(name, names):
+                ends = [names[i][len(name) + 1 :] for i in members]
+                values[members] = per_name(_by_coordinate(item, ends), ends, values[members], low)
+            else:
+                raise unknown(
+                    "name", name, [*names, *(n.rpartition(".")[0] for n in names if "." in n)], item.where
+                )
     elif entry.is_list:
         items = entry.items()
         if len(items) not in (len(names), len(chosen)):
@@ -46,6 +61,32 @@ def per_name(
     else:
         values[chosen] = number(entry)
     return values
+
+
+def coordinates_of(joint: str, names: Sequence[str]) -> list[int]:
+    """Which of the names belong to a planar, ball or floating joint."""
+    return [i for i, name in enumerate(names) if joint and name.rpartition(".")[0] == joint]
+
+
+def _by_coordinate(entry: Entry, ends: list[str]) -> Entry:
+    """One joint's value, with a map's vectors spelt out as coordinates."""
+    if entry.is_scalar and "qw" in ends and not (entry.is_null or is_word(entry, "free")):
+        raise entry.expected(f"a list of {len(ends)}, or a map such as {{rpy: [0, 0, 0]}}")
+    if not entry.is_map:
+        return entry
+    vectors = {key: parts for key, parts in _VECTORS.items() if set(parts) <= set(ends)}
+    spelt: dict[str, object] = {}
+    for key, item in entry.fields((*vectors, *ends)).items():
+        parts = vectors.get(key, (key,))
+        if twice := [part for part in parts if part in spelt]:
+            raise item.error(f"{key!r} gives {twice[0]!r} a second time; keep one")
+        if item.is_scalar and (key not in ("rpy", "quaternion") or is_word(item, "free")):
+            spelt |= dict.fromkeys(parts, item)
+        else:
+            spelt |= zip(
+                parts, geometry.rpy_to_quaternion(item.numbers(3)) if key == "rpy" else item.sized(len(parts))
+            )
+    return Entry(spelt, entry.where, entry.label)
 
 
 def read_direction(entry: Entry) -> Array:

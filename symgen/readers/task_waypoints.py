@@ -8,15 +8,17 @@ import numpy as np
 from symgen.readers import task_constraints
 from symgen.readers.entry import Entry
 from symgen.readers.task_constraints import Condition
+from symgen.readers.task_joints import read_joint_values
 from symgen.readers.task_scope import Scope
 from symgen.readers.task_values import is_word, per_name
-from symgen_runtime.manifold import home
+from symgen_runtime.manifold import home, quaternions
 from symgen_runtime.posture import solve_posture
 from symgen_runtime.robot import Robot
 from symgen_runtime.system import System
 from symgen_runtime.task import Waypoint
 from symgen_runtime.terms.base import Constraint, Span
 from symgen_runtime.terms.joints import variable_names
+from symgen_runtime.terms.orientations import joint_errors
 
 POSE_KEYS = ("position", "rpy", "quaternion", "axis", "direction", "relative_to")
 
@@ -36,7 +38,7 @@ def read_waypoint(
         names, listed = variable_names(model, variable), _independent(plant, variable)
         defaults = np.where(np.isin(np.arange(len(names)), listed), default, np.nan)
         return (
-            per_name(fields[key], names, defaults, listed=listed)
+            read_joint_values(fields[key], model, variable, defaults, listed)
             if key in fields and not (key == "q" and solved)
             else defaults
         )
@@ -50,8 +52,25 @@ def read_waypoint(
     if isinstance(plant, Robot) and solved:
         waypoint, poses = replace(waypoint, q=_inverse_kinematics(fields["q"], plant, poses, waypoint)), []
     if entry and not place and at_rest and not poses:
-        _require_positions(entry, fields, [variable_names(model, "q")[i] for i in _independent(plant, "q")])
-    return _without_dependents(waypoint, plant), poses
+        _require_positions(entry, fields, plant)
+    waypoint = _without_dependents(waypoint, plant)
+    if place and isinstance(plant, Robot):
+        waypoint, turns = _without_quaternions(waypoint, plant, Span(place, place))
+        poses += turns
+    return waypoint, poses
+
+
+def _without_quaternions(goal: Waypoint, robot: Robot, span: Span) -> tuple[Waypoint, list[Constraint]]:
+    """A quaternion's length and sign mean nothing, so a goal for one is a constraint on the turn from it."""
+    target = np.full(robot.nq, np.nan)
+    for at in quaternions(robot.model):
+        target[at] = goal.q[at]
+    if not (given := np.isfinite(target)).any():
+        return goal, []
+    error = joint_errors(robot.model, "q", target)
+    zero = np.zeros(len(error.names))
+    goal = replace(goal, q=np.where(given, np.nan, goal.q), near=np.where(given, target, goal.near))
+    return goal, [Constraint("goal error", error, span, zero, zero, zero + 1, goal.where)]
 
 
 def _independent(plant: Robot | System, variable: str) -> list[int]:
@@ -109,9 +128,13 @@ def _inverse_kinematics(
     return posture.q
 
 
-def _require_positions(entry: Entry, fields: dict[str, Entry], names: list[str]) -> None:
+def _require_positions(entry: Entry, fields: dict[str, Entry], plant: Robot | System) -> None:
     """A start that is left out by mistake would be optimized, so a free one must say so."""
     if "q" not in fields:
         raise entry.error("the start needs the joints' positions `q`, or the pose of a `frame`")
-    if fields["q"].is_map and (missing := [name for name in names if name not in fields["q"].mapping()]):
+    if not fields["q"].is_map:
+        return
+    names = variable_names(plant.model, "q")
+    values = per_name(fields["q"], names, np.inf)
+    if missing := [names[i] for i in _independent(plant, "q") if values[i] == np.inf]:
         raise fields["q"].error(f"the start of {', '.join(missing)} is missing; give a value, or `free`")

@@ -4,10 +4,13 @@ import math
 from dataclasses import replace
 from difflib import get_close_matches
 from pathlib import Path
+from typing import cast
 
 from symgen.readers import geometry
-from symgen.readers.draft import Draft, duplicate, unsupported, unsupported_joint, unsupported_loop
+from symgen.readers.draft import Draft, duplicate, unsupported, unsupported_loop
+from symgen.readers.links import PASSIVE_TYPES
 from symgen.readers.review import warn
+from symgen.readers.urdf_loops import read_side_file, read_urdf_loops
 from symgen.readers.xml_tree import XACRO_FIX, Element
 from symgen_runtime.errors import unknown
 from symgen_runtime.model import WORLD, Joint, JointKind, Limits, Link, Mimic
@@ -18,8 +21,12 @@ _KINDS: dict[str, JointKind] = {
     "continuous": "revolute",
     "prismatic": "prismatic",
     "screw": "screw",
+    "planar": cast(JointKind, "planar"),  # until `free_joints` expands it
+    "ball": "ball",
+    "spherical": "ball",
+    "floating": "floating",
 }
-_LOOPS = ("loop", "loop_joint", "constraint", "coupling", "drake:ball_constraint", "drake:linear_bushing_rpy")
+_LOOPS = ("constraint", "coupling", "drake:ball_constraint", "drake:linear_bushing_rpy")
 
 # The children and attributes that carry mechanics, for catching misspellings.
 _CHILDREN = {
@@ -36,7 +43,7 @@ _ATTRIBUTES = {
     "dynamics": ("damping", "friction"),
     "mimic": ("joint", "multiplier", "offset"),
 }
-_HARMLESS = ("visual", "collision", "material", "transmission", "gazebo", "safety_controller")
+_HARMLESS = ("visual", "collision", "material", "transmission", "gazebo", "safety_controller", "loop_joint")
 
 
 def read_urdf(robot: Element) -> Draft:
@@ -59,6 +66,8 @@ def read_urdf(robot: Element) -> Draft:
             raise unsupported_loop(f"{link!r} is the child of both {other!r} and {name!r}", child.where)
         draft.add(_link(links[link], _joint(element, draft)), parent.text("link"), parent.where)
     _add_root(draft, links)
+    read_urdf_loops(robot, draft, _origin)
+    read_side_file(Path(robot.where.file), draft)
     warn("these were ignored", _overlooked(robot), robot.where)
     return draft
 
@@ -133,15 +142,16 @@ def _link(element: Element, joint: Joint) -> Link:
 
 def _joint(element: Element, draft: Draft) -> Joint:
     name, kind = element.text("name"), element.text("type")
-    if kind in ("planar", "floating", "ball", "spherical"):
-        raise unsupported_joint(kind, name, element.where)
     if kind not in _KINDS:
         raise unknown("joint type", kind, _KINDS, element.where)
-    joint = Joint(name, _KINDS[kind], *_origin(element), where=element.where)
+    joint = Joint(
+        name, _KINDS[kind], *_origin(element), actuated=kind not in PASSIVE_TYPES, where=element.where
+    )
     if kind == "fixed":
         return joint
     axis, dynamics = element.optional("axis"), element.optional("dynamics")
-    direction = geometry.unit(axis.numbers("xyz", 3)) if "xyz" in axis.attributes else joint.axis
+    has_axis = "xyz" in axis.attributes and joint.nv == 1  # exporters write 0 0 0 for the others
+    direction = geometry.unit(axis.numbers("xyz", 3)) if has_axis else joint.axis
     if direction is None:
         raise axis.error(f"the axis of the joint {name!r} is zero; give it a direction, or make it fixed")
     if mimic := element.find("mimic"):
@@ -150,6 +160,8 @@ def _joint(element: Element, draft: Draft) -> Joint:
     if kind == "screw":  # Drake's extension, in metres a turn
         joint = replace(joint, pitch=element.required("drake:screw_thread_pitch").number("value") / math.tau)
     limits, draft.missing_limits[name] = _limits(element.find("limit"), kind == "continuous")
+    if joint.nv > 1 or kind == "planar":  # URDF asks for no limits on these
+        del draft.missing_limits[name]
     damping, friction = dynamics.amount("damping", 0.0), dynamics.amount("friction", 0.0)
     return replace(joint, axis=direction, limits=limits, damping=damping, friction=friction)
 

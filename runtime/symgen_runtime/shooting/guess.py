@@ -5,6 +5,8 @@ import numpy as np
 from symgen_runtime.algebra import Array
 from symgen_runtime.guesses import minimum_jerk, posture_guesses, random_values, smooth_noise, wander
 from symgen_runtime.loops.chain import assembled_path
+from symgen_runtime.manifold import aligned, blend, difference, unit_positions
+from symgen_runtime.model import Model
 from symgen_runtime.motions import inverse_motion
 from symgen_runtime.result import Motion, Result, SystemMotion
 from symgen_runtime.robot import Robot
@@ -15,6 +17,7 @@ from symgen_runtime.task import Samples
 def first_guess(problem: ShootingProblem) -> tuple[Array, bool]:
     """Z, and whether its states are only placeholders for a rollout of its controls."""
     task, space, grid, guess = problem.task, problem.space, problem.grid, problem.task.guess
+    model = _turning(problem)
     progress = grid.passed(grid.places) @ grid.durations / grid.durations.sum()
     if isinstance(guess, Result):
         # A shooting result's controls jump at its steps, so sample just after each.
@@ -24,7 +27,8 @@ def first_guess(problem: ShootingProblem) -> tuple[Array, bool]:
     rolled = guess == "zero"
     if isinstance(guess, Samples):
         if guess.x is not None:
-            x[:, : guess.x.shape[1]] = _stretched(guess.x, len(x))
+            given = aligned(model, unit_positions(model, guess.x, "the guess")) if model else guess.x
+            x[:, : given.shape[1]] = _stretched(given, len(x))
         if guess.u is not None:
             u[:-1] = _stretched(guess.u, len(u) - 1)
         rolled = guess.x is None
@@ -38,7 +42,13 @@ def first_guess(problem: ShootingProblem) -> tuple[Array, bool]:
         constant = [min(max(value, r.lower), r.upper) for value, r in zip(found, ranges)]
     Z = np.hstack([x, np.tile(constant, (len(x), 1)), np.clip(u, problem.lower, problem.upper)])
     Z[0, : space.nx], Z[-1, space.nx :] = np.clip(Z[0, : space.nx], *problem.start_bounds), 0
-    return Z, rolled
+    return aligned(model, Z) if model else Z, rolled
+
+
+def _turning(problem: ShootingProblem) -> Model | None:
+    """The robot's model, if it has quaternions."""
+    model = problem.space.model
+    return model if isinstance(model, Model) and model.nq > model.nv else None
 
 
 def _stretched(rows: Array, count: int, speed: float = 1.0) -> Array:
@@ -53,7 +63,13 @@ def _reference(problem: ShootingProblem, shape: str) -> Motion | SystemMotion:
     if shape in ("hold", "zero"):
         postures[:] = postures[0]
     start, goal, s, T = postures[phase], postures[phase + 1], grid.places - phase, grid.durations[phase, None]
-    if shape == "minimum_jerk":
+    if model := _turning(problem):
+        unit = minimum_jerk([0.0], [1.0], 1.0, s)
+        timing = (
+            (unit.q, unit.v / T, unit.a / T**2) if shape == "minimum_jerk" else (s[:, None], 1 / T, 0 * T)
+        )
+        q, v, a = blend(model, start, goal, *timing)
+    elif shape == "minimum_jerk":
         unit = minimum_jerk(start, goal, 1.0, s)
         q, v, a = unit.q, unit.v / T, unit.a / T**2
     else:
@@ -101,8 +117,12 @@ def varied_guess(
     else:
         times = grid.passed(grid.places) @ grid.durations
         q = _reference(problem, "minimum_jerk").q  # type: ignore[union-attr]
-        q = wander(task, q, range(q.shape[1]), random)
-        v = np.gradient(q, times, axis=0)
+        q = wander(task, q, range(task.robot.nv), random)
+        if model := _turning(problem):
+            v = difference(model, q[:-1], q[1:]) / np.diff(times)[:, None]
+            v = np.vstack([v, v[-1:]])
+        else:
+            v = np.gradient(q, times, axis=0)
         x, u = _follow(problem, _driven(problem, times, q, v, 0 * v))
         Z[1:, : space.own], Z[:, space.nx :] = x[1:], u
     Z[:, space.nx :] = np.clip(Z[:, space.nx :], problem.lower, problem.upper)

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from symgen_runtime.algebra import Array
+from symgen_runtime.manifold import normalized, tangents
 from symgen_runtime.mechanism import Force, Mechanism
 from symgen_runtime.motions import forward_motion
 from symgen_runtime.result import Motion, SystemMotion
@@ -49,16 +50,21 @@ class StepTrajectory:
         return Mechanism(self.plant.model, self.forces)
 
     def settled(self) -> "StepTrajectory":
-        """With the loops in x closed exactly."""
-        if isinstance(self.plant, System) or not self.plant.model.loops:
+        """From the solver's own states: with unit quaternions, tangent gains, and loops closed exactly."""
+        if isinstance(self.plant, System):
             return self
-        motion = self._motion(self.step_times, self.x, np.vstack([self.u, self.u[-1:]]))
-        return replace(self, x=np.hstack([motion.q, motion.v, self.x[:, self.plant.nq + self.plant.nv :]]))
+        model, x, gains, nq = self.plant.model, self.x, self.gains, self.plant.nq
+        if nq > model.nv:
+            gains = np.concatenate([gains[..., :nq] @ tangents(model, x[:-1, :nq]), gains[..., nq:]], axis=-1)
+        if model.loops:
+            motion = self._motion(self.step_times, x, np.vstack([self.u, self.u[-1:]]))
+            x = np.hstack([motion.q, motion.v, x[:, nq + model.nv :]])
+        return replace(self, x=normalized(model, x), gains=gains)
 
     def _motion(self, times: Array, x: Array, u: Array) -> Motion:
         robot = self.plant
         assert isinstance(robot, Robot)
-        q, v, torques = np.split(x, [robot.nq, robot.nq + robot.nv], axis=1)
+        q, v, torques = np.split(normalized(robot.model, x), [robot.nq, robot.nq + robot.nv], axis=1)
         tau = np.zeros_like(v)
         tau[:, list(robot.model.actuated)] = torques if torques.shape[1] else u
         return forward_motion(robot, self.mechanism, times, q, v, tau)

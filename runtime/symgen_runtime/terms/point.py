@@ -4,10 +4,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from symgen_runtime.algebra import Scalar, Vector
+from symgen_runtime.algebra import Scalar, Vector, sqrt
 from symgen_runtime.backend import Mechanics
 from symgen_runtime.formula import Formula
-from symgen_runtime.manifold import position_rate
+from symgen_runtime.manifold import position_rate, quaternions
 from symgen_runtime.mechanism import Dynamics
 from symgen_runtime.model import Model
 
@@ -61,7 +61,11 @@ class Point:
             frame, axis = key[:-2], "xyz".index(key[-1])
             return (self.pose(frame)[1] if kind == "position" else self.twist(frame)[3:])[axis]
         names = self.model.position_names if kind == "q" else self.model.velocity_names
-        return getattr(self, kind)[names.index(key) if key in names else int(key)]
+        index = names.index(key) if key in names else int(key)
+        for at in quaternions(self.model) if kind == "q" else ():
+            if at.start <= index < at.stop:  # a solver's own quaternions may have any length
+                return self.q[index] / sqrt(self.q[at] @ self.q[at])
+        return getattr(self, kind)[index]
 
 
 def variable_orders(model: Model) -> dict[str, int]:
