@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from symgen_runtime import manifold
 from symgen_runtime.algebra import Array
 from symgen_runtime.backend import Backend
+from symgen_runtime.body_kernels import BodyKernels
 from symgen_runtime.errors import InputError, SymgenWarning
 from symgen_runtime.inertia_check import require_inertia
 from symgen_runtime.model import Model
@@ -38,7 +39,7 @@ class _Kernels(dict[Any, Callable[..., Any]]):
         return self.setdefault(key, self.backend.kernel(name, tuple(frames)))
 
 
-class Robot(Parametric):
+class Robot(Parametric, BodyKernels):
     """A robot's kinematics and dynamics.
 
     Every kernel takes array-likes with any leading batch axes, which broadcast. `out` is an array,

@@ -7,11 +7,14 @@ from pathlib import Path
 
 from symgen.cli import systems
 from symgen.cli.arguments import add_robot
-from symgen.cli.kernels import Wanted, end_frames, kernels_of, label
+from symgen.cli.kernels import Wanted, body_kernels_of, end_frames, kernels_of, label
+from symgen.cli.loops import PREFIX
 from symgen.cli.report import Report, milliseconds, table
 from symgen.outputs.files import make_folder, safe_names
 from symgen.outputs.sources import write_sources
 from symgen.readers.robot import read_plant
+from symgen_runtime.body_kernels import body_function
+from symgen_runtime.loops.chain import loop_kernels
 from symgen_runtime.system import SystemModel, SystemStage
 
 
@@ -39,10 +42,18 @@ def run(args: argparse.Namespace) -> Report:
         build = partial(GeneratedBackend(model).build, wanted)
     make_folder(folder)
 
-    files, kernels = {}, []
-    for (name, frames), entry in zip(wanted, build()):
+    files, kernels, entries = {}, [], build()
+    if not isinstance(model, SystemModel):
+        names = body_kernels_of(model, wanted)
+        wanted += [(name, ()) for name in names]
+        entries += GeneratedBackend(model).build_stages([body_function(model, name) for name in names])
+    if not isinstance(model, SystemModel) and model.loops:
+        closed = loop_kernels(model)
+        wanted += [(PREFIX + name, ()) for name in closed]
+        entries += GeneratedBackend(model).build_stages(list(closed.values()))
+    for (name, frames), entry in zip(wanted, entries):
         function = entry.facts["signature"]["name"]
-        stem = "-".join([name, *(stems[frame] for frame in frames)])
+        stem = "-".join([name.replace(".", "-"), *(stems[frame] for frame in frames)])
         for path in entry.folder.iterdir():
             if path.suffix == ".h":
                 files[path.name] = path.read_bytes()

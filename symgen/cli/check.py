@@ -3,6 +3,7 @@
 import argparse
 import logging
 import time
+import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -11,10 +12,13 @@ import numpy as np
 from symgen.backends import make_backend
 from symgen.cli import systems
 from symgen.cli.arguments import add_robot
-from symgen.cli.kernels import Wanted, kernels_of, label
+from symgen.cli.kernels import Wanted, body_kernels_of, kernels_of, label
+from symgen.cli.loops import PREFIX, LoopTrial
 from symgen.cli.report import Report, table
 from symgen.readers.robot import read_plant
 from symgen_runtime.algebra import Array
+from symgen_runtime.body_kernels import BODY_KERNELS, body_function
+from symgen_runtime.loops.chain import loop_kernels
 from symgen_runtime.model import WORLD, Model
 from symgen_runtime.robot import Robot
 from symgen_runtime.signatures import KERNELS
@@ -45,7 +49,10 @@ class Trial:
         self.wrench = rng.uniform(-1, 1, (SAMPLES, 6)) * (self.torque or 1.0)
 
     def call(self, robot: Robot, name: str, frames: tuple[str, ...], rows: int | slice) -> Callable[[], Any]:
-        inputs = [getattr(self, key)[rows] for key in KERNELS[name][0].split()]
+        keys = KERNELS[name][0] if name in KERNELS else BODY_KERNELS[name][2]
+        inputs = [getattr(self, key)[rows] for key in keys.split()]
+        if name == "hybrid_dynamics_hessian":
+            inputs[-1] = np.tile(inputs[-1], 2)
         kernel = getattr(robot, name)
         if name.startswith("frame_") or not frames:
             return lambda: kernel(*inputs, *frames)
@@ -53,7 +60,7 @@ class Trial:
         return lambda: kernel(*inputs, wrenches=wrenches)
 
     def conditioning(self, name: str) -> float:
-        if not name.startswith("forward_dynamics"):
+        if not name.startswith(("forward_dynamics", "hybrid_dynamics")):
             return 1.0
         M = self.recursive.mass_matrix(self.q)
         d = np.sqrt(abs(np.diagonal(M, axis1=1, axis2=2)))
@@ -64,7 +71,7 @@ class Trial:
         """What an output is measured against if it cancels to nothing, as gravity on a turntable does."""
         if name == "mass_matrix":
             return 0.0
-        return 1.0 if name.startswith(("frame_", "forward_")) else self.torque
+        return 1.0 if name.startswith(("frame_", "forward_", "center_")) else self.torque
 
 
 def _compare(trial: Any, name: str, frames: tuple[str, ...]) -> dict[str, Any]:
@@ -123,14 +130,24 @@ def _trial(model: Model | SystemModel) -> tuple[Trial | systems.SystemTrial, lis
     loaded = (_farthest_frame(model),)
     wanted += [(name, loaded) for name, _ in wanted if "_dynamics" in name]
     GeneratedBackend(model).build(wanted)  # together, so that they compile in parallel
-    return Trial(model), wanted
+    names = body_kernels_of(model, wanted)
+    GeneratedBackend(model).build_stages([body_function(model, name) for name in names])
+    return Trial(model), wanted + [(name, ()) for name in names]
 
 
 def run(args: argparse.Namespace) -> Report:
     model = read_plant(args.robot)
-    with np.errstate(all="ignore"):
+    with np.errstate(all="ignore"), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".* the tree with its loops cut")  # which is meant here
         trial, wanted = _trial(model)
         kernels = [_compare(trial, name, frames) for name, frames in wanted]
+        if isinstance(trial, Trial) and trial.generated.loops:
+            closed, functions = (
+                LoopTrial(trial.generated, trial.recursive, SAMPLES),
+                loop_kernels(trial.generated.model),
+            )
+            trial.generated.backend.stage_kernels(list(functions.values()))
+            kernels += [_compare(closed, PREFIX + name, ()) for name in functions]
 
     rows = [
         (

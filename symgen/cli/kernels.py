@@ -2,6 +2,8 @@
 
 import warnings
 
+from symgen_runtime.body_kernels import BODY_KERNELS
+from symgen_runtime.centroidal import has_mass
 from symgen_runtime.errors import InputError, SymgenWarning
 from symgen_runtime.inertia_check import require_inertia
 from symgen_runtime.model import Model
@@ -32,6 +34,12 @@ def kernels_of(model: Model) -> list[Wanted]:
     return whole + [
         (name, (frame,)) for frame in end_frames(model) for name in names if name.startswith("frame_")
     ]
+
+
+def body_kernels_of(model: Model, wanted: list[Wanted]) -> list[str]:
+    """With every joint actuated, hybrid dynamics would only repeat inverse dynamics."""
+    is_hybrid = len(model.actuated) < model.nv and ("forward_dynamics", ()) in wanted
+    return [name for name in BODY_KERNELS if has_mass(model) and (is_hybrid or "hybrid" not in name)]
 
 
 def label(name: str, frames: tuple[str, ...]) -> str:

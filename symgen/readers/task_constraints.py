@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -11,11 +12,14 @@ from symgen.readers.task_limits import joint_intervals
 from symgen.readers.task_scope import TIMING, Scope, named_items
 from symgen.readers.task_values import per_name, read_direction, read_rotation
 from symgen_runtime.algebra import Array
+from symgen_runtime.centroidal import require_mass
 from symgen_runtime.terms.base import Constraint, Cost, Quantity, Span, limit_scale
 from symgen_runtime.terms.frames import CONE_SIDES, FrameAxis, FrameOrientation, FramePosition, FrameVelocity
 from symgen_runtime.terms.limits import VARIABLES, joint_bounds, joint_limit
 from symgen_runtime.terms.orientations import joint_errors
 from symgen_runtime.terms.penalty import softened
+from symgen_runtime.terms.point import WHOLE_BODY
+from symgen_runtime.terms.whole_body import WholeBody
 
 # A spline cannot meet an equality at all times, so a hard one that lasts gets this much room.
 LASTING_TOLERANCE = 1e-3
@@ -65,18 +69,30 @@ class Condition:
         return np.where(np.isnan(values), default, values)
 
 
-def position(c: Condition) -> Iterator[Constraint]:
+def _boxed(
+    c: Condition, names: tuple[str, ...], error: Callable[[Array, tuple[int, ...]], Quantity]
+) -> Iterator[Constraint]:
+    """A target, or else bounds, on each axis. `error` takes the target and the axes that are used."""
     target, lower, upper = (
-        c.side("target", _XYZ, np.nan),
-        c.side("min", _XYZ, -np.inf),
-        c.side("max", _XYZ, np.inf),
+        c.side("target", names, np.nan),
+        c.side("min", names, -np.inf),
+        c.side("max", names, np.inf),
     )
     aimed = np.isfinite(target)
     axes = np.flatnonzero(aimed | np.isfinite(lower) | np.isfinite(upper))
     if (aimed & (np.isfinite(lower) | np.isfinite(upper))).any():
         raise c.entry.error("an axis has both a target and a bound; keep one")
-    quantity = FramePosition(*c.frames, np.nan_to_num(target[axes]), tuple(axes.tolist()))
+    quantity = error(np.nan_to_num(target[axes]), tuple(axes.tolist()))
     return c.bounded(quantity, np.where(aimed, 0, lower)[axes], np.where(aimed, 0, upper)[axes])
+
+
+def position(c: Condition) -> Iterator[Constraint]:
+    return _boxed(c, _XYZ, partial(FramePosition, *c.frames))
+
+
+def _whole_body(c: Condition) -> Iterator[Constraint]:
+    require_mass(c.scope.robot(c.entry), c.entry.where)
+    return _boxed(c, WHOLE_BODY[c.label], lambda target, axes: WholeBody(c.label, axes, target))
 
 
 def orientation(c: Condition) -> Iterator[Constraint]:
@@ -141,6 +157,7 @@ CONSTRAINTS: dict[
     "orientation": (orientation, ("frame",), ("rpy", "quaternion", *_FRAME)),
     "axis": (axis, ("frame", "direction"), ("axis", *_FRAME)),
     "frame_velocity": (_frame_velocity, ("frame",), ("angular", "linear", *_FRAME)),
+    **dict.fromkeys(WHOLE_BODY, (_whole_body, (), ("target", "min", "max", "tolerance"))),
     "joints": (_joints, (), ("q", "v", "a", "tau", "tolerance")),
     "formula": (_formula, ("value",), ("target", "min", "max", "tolerance")),
     "limits": (_limits, (), tuple(VARIABLES)),

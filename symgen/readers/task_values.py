@@ -15,6 +15,7 @@ _VECTORS = {
     "xyz": ("x", "y", "z"),
     "rpy": ("qx", "qy", "qz", "qw"),
     "quaternion": ("qx", "qy", "qz", "qw"),
+    "rotation": ("rx", "ry", "rz"),
     "angular": ("wx", "wy", "wz"),
     "linear": ("vx", "vy", "vz"),
 }

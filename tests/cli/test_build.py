@@ -9,6 +9,7 @@ from symgen.cli.kernels import kernels_of
 from symgen.outputs.files import safe_names
 from symgen.outputs.sources import write_sources
 from symgen.readers.robot import read_robot
+from symgen_runtime.body_kernels import BODY_KERNELS
 from symgen_runtime.errors import InputError, SymgenWarning
 from symgen_runtime.robot import Robot
 from symgen_runtime.signatures import KERNELS
@@ -19,8 +20,13 @@ SAMPLE = Path("generated/two_link/inverse_dynamics.c")
 
 def test_build_leaves_every_kernel_and_the_sample_is_current(cli):
     kernels = cli("build", ROBOT, "--json").facts["kernels"]
-    assert {kernel["name"] for kernel in kernels} == set(KERNELS)
-    assert all(kernel["name"] in (SAMPLE.parent / kernel["file"]).read_text() for kernel in kernels)
+    assert {kernel["name"] for kernel in kernels} == {
+        *KERNELS,
+        *(x for x in BODY_KERNELS if "hybrid" not in x),
+    }
+    for kernel in kernels:
+        function = kernel["name"] if kernel["name"] in KERNELS else "stage_"
+        assert function in (SAMPLE.parent / kernel["file"]).read_text()
     committed = Path(__file__).parents[2] / SAMPLE
     if os.environ.get("SYMGEN_UPDATE_SAMPLE"):
         committed.write_bytes(SAMPLE.read_bytes())

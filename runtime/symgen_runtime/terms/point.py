@@ -1,9 +1,11 @@
 """A motion at one instant, as quantities see it. Each method has its own way to fill one in."""
 
 from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 
+from symgen_runtime import centroidal
 from symgen_runtime.algebra import Scalar, Vector, sqrt
 from symgen_runtime.backend import Mechanics
 from symgen_runtime.formula import Formula
@@ -13,6 +15,10 @@ from symgen_runtime.model import Model
 
 # The joint variables, and the time derivative of the positions that each reaches.
 ORDERS = {"q": 0, "v": 1, "a": 2, "jerk": 3, "tau": 2, "tau_rate": 3}
+WHOLE_BODY = {
+    "center_of_mass": ("x", "y", "z"),
+    "momentum": tuple(f"{part}.{axis}" for part in ("angular", "linear") for axis in "xyz"),
+}
 
 
 class Point:
@@ -43,6 +49,14 @@ class Point:
         """The frame's angular velocity and its origin's velocity, in world axes."""
         return self.mechanics.jacobian(self.q, frame) @ self.v
 
+    @cached_property
+    def center_of_mass(self) -> Vector:
+        return centroidal.center_of_mass(self.dynamics, self.q)
+
+    @cached_property
+    def momentum(self) -> Vector:
+        return centroidal.momentum(self.dynamics, self.q, self.v)
+
     def rate(self, function: Callable[..., Vector], *states: tuple[Vector, Vector]) -> Vector:
         """The time derivative of function(q, *others), given each other argument and its rate."""
         pairs = [(self.q, position_rate(self.model, self.q, self.v)), *states]
@@ -57,6 +71,8 @@ class Point:
         if name in ("t", "duration"):
             return self.time if name == "t" else self.duration
         kind, _, key = name.partition(".")
+        if kind in WHOLE_BODY:
+            return getattr(self, kind)[WHOLE_BODY[kind].index(key)]
         if kind in ("position", "velocity"):
             frame, axis = key[:-2], "xyz".index(key[-1])
             return (self.pose(frame)[1] if kind == "position" else self.twist(frame)[3:])[axis]
@@ -76,4 +92,6 @@ def variable_orders(model: Model) -> dict[str, int]:
         orders |= {f"{kind}.{key}": order for key in (*names, *range(len(names)))}
     for order, kind in enumerate(("position", "velocity")):
         orders |= {f"{kind}.{frame}.{axis}": order for frame in model.all_frames for axis in "xyz"}
+    for order, (kind, keys) in enumerate(WHOLE_BODY.items()):
+        orders |= {f"{kind}.{key}": order for key in keys}
     return orders
