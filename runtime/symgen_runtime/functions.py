@@ -35,6 +35,19 @@ class Function:
         dynamics: Dynamics = self.mechanism.bind(calculus, constants, {})
         return self.body(dynamics, *np.split(np.concatenate([z, data]), ends))
 
+    def bound(self, backend: Backend, parameters: Array) -> Callable[..., Array]:
+        """The value, for many calls on float arrays of one batch shape. Nothing is checked."""
+        (kernel,), (nz, nd, _, ny) = backend.stage_kernels([(self, "value")]), self.sizes
+        constants = self.mechanism.constants(parameters)
+
+        def call(*arguments: Array) -> Array:
+            joined = np.concatenate(arguments, axis=-1)
+            rows = joined.reshape(-1, nz + nd)
+            values = kernel.call(rows[:, :nz].copy(), rows[:, nz:].copy(), constants)
+            return values.reshape(*joined.shape[:-1], ny)
+
+        return call
+
     def __call__(self, backend: Backend, order: Order, parameters: Array, *arguments: Any) -> Array:
         """The value, the Jacobian, or the Hessian of the last argument's dot product with the value."""
         (kernel,), (nz, nd, _, ny) = backend.stage_kernels([(self, order)]), self.sizes

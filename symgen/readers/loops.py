@@ -2,8 +2,10 @@
 
 from dataclasses import replace
 
+from symgen.readers.draft import Draft
 from symgen.readers.entry import Entry
 from symgen.readers.task_values import read_direction
+from symgen_runtime.loops.analysis import analysed
 from symgen_runtime.model import Loop, Model
 
 
@@ -20,27 +22,22 @@ def read_loops(entry: Entry) -> list[Loop]:
     return loops
 
 
-def close_loops(model: Model, loops: list[Loop], independent: Entry | None) -> Model:
-    if not loops:
+def close_loops(model: Model, draft: Draft, independent: Entry | None) -> Model:
+    if not draft.loops:
         if independent is not None:
             raise independent.error(
                 "'independent' goes with 'loops'; every joint of an open chain is independent"
             )
         return model
-    from symgen_runtime.loops.analysis import analysed
-
-    for loop in loops:
+    for loop in draft.loops:
         for frame in loop.frames:
             model.frame(frame, loop.where)
-    chosen: list[int] = []
-    joints = {joint.name: joint for joint in model.joints}
-    for item in independent.items() if independent else ():
-        moving = model.slices(joints[item.choice(joints)])[1]
-        if moving.start in chosen:
-            raise item.error(f"{item.text()!r} is listed twice; keep one")
-        chosen += range(moving.start, moving.stop)
-    return analysed(
-        replace(model, loops=tuple(loops)),
-        chosen if independent else None,
-        independent.where if independent else None,
-    )
+    joints, names, where = {joint.name: joint for joint in model.joints}, draft.independent, draft.where
+    if independent is not None:
+        names, where = [], independent.where
+        for item in independent.items():
+            if item.choice(joints) in names:
+                raise item.error(f"{item.text()!r} is listed twice; keep one")
+            names.append(item.text())
+    chosen = [i for name in names or () for i, joint in enumerate(model.owners) if joint.name == name]
+    return analysed(replace(model, loops=tuple(draft.loops)), None if names is None else chosen, where)

@@ -1,20 +1,21 @@
 """What a robot's loops allow: their rank, an assembly near home, and which joints are independent."""
 
+import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from symgen_runtime.algebra import Array, Vector
-from symgen_runtime.errors import InputError, Location
+from symgen_runtime.errors import InputError, Location, SymgenWarning
 from symgen_runtime.functions import Function
-from symgen_runtime.loops.closure import directions, gap_jacobian, gaps, loop_joints
+from symgen_runtime.loops.closure import ROUNDING, directions, gap_jacobian, gaps, loop_joints
 from symgen_runtime.manifold import home, moved
 from symgen_runtime.mechanism import Dynamics, Mechanism
 from symgen_runtime.model import Loop, Model
-from symgen_runtime.recursive import RecursiveBackend
 
-_RANK_TOLERANCE = 1e-7
+_LEAST_SIZE = 0.02  # metres; a spherical linkage has no lever to measure its rounding against
+_DOUBTFUL = 3e-3  # an equation this weak probably comes from an angle such as 1.57
 
 
 def _gaps_and_jacobian(dynamics: Dynamics, q: Vector) -> Vector:
@@ -23,33 +24,43 @@ def _gaps_and_jacobian(dynamics: Dynamics, q: Vector) -> Vector:
 
 
 class Loops:
-    """The closure equations in numpy, so that reading a robot compiles nothing."""
+    """The closure equations in numpy, so that reading a robot compiles nothing.
+
+    Lengths count in units of the longest lever, so that one tolerance serves mechanisms of any size.
+    """
 
     def __init__(self, model: Model, parameters: Sequence[float]) -> None:
-        self.model, self._parameters, self._backend = (
-            model,
-            np.array(parameters, float),
-            RecursiveBackend(model),
-        )
+        from symgen_runtime.recursive import RecursiveBackend  # which open chains need not load
+
+        self.model, random = model, np.random.default_rng(0)
         self.owners = [loop for loop in model.loops for _ in directions(loop)]  # of each equation
         size = len(self.owners) * (model.nv + 1)
-        self._function = Function(Mechanism(model), _gaps_and_jacobian, {"q": model.nq}, {}, size)
+        function = Function(Mechanism(model), _gaps_and_jacobian, {"q": model.nq}, {}, size)
+        self._rows = function.bound(RecursiveBackend(model), np.array(parameters, float))
+        self._units, self._strides = np.ones(len(self.owners)), np.ones(model.nv)
+        self.anywhere = np.array([moved(model, home(model), x) for x in random.normal(size=(6, model.nv))])
+        is_length = np.array([row[3:].any() for loop in model.loops for row in directions(loop)], bool)
+        slides = np.array([joint.kind == "prismatic" for joint in model.owners], bool)
+        lever = abs(self.at(self.anywhere)[1][:, is_length][..., ~slides]).max(initial=_LEAST_SIZE)
+        self._units[is_length] = self._strides[slides] = lever
 
     def at(self, q: Array) -> tuple[Array, Array]:
-        rows = self._function(self._backend, "value", self._parameters, q).reshape(
-            *q.shape[:-1], len(self.owners), -1
-        )
-        return rows[..., 0], rows[..., 1:]
+        """The gaps and their Jacobian, without units."""
+        with np.errstate(all="ignore"):
+            rows = self._rows(q).reshape(*q.shape[:-1], len(self.owners), -1) / self._units[:, None]
+        return rows[..., 0], rows[..., 1:] * self._strides
 
     def close(self, q: Array, movable: Sequence[int]) -> tuple[Array, Array]:
-        """The closed configuration that the least steps reach from q, or the nearest to one; and its gaps."""
+        """The closed configuration that the least steps reach from q, or the nearest; and its gaps."""
         (gap, Phi), damping, mask = self.at(q), 1e-3, np.isin(np.arange(self.model.nv), movable)
         for _ in range(200):
-            if not abs(gap).max(initial=0) > 1e-13 or damping > 1e4 or not np.isfinite(Phi).all():
+            if not abs(gap).max() > 1e-13 or damping > 1e4 or not np.isfinite(gap @ Phi).all():
                 break
             U, s, Vt = np.linalg.svd(Phi * mask, full_matrices=False)
-            step = -(gap @ U * s / (s * s + damping**2 * (gap @ gap) + 1e-18)) @ Vt * mask
-            trial = moved(self.model, q, step / max(1, abs(step).max() / 0.3))
+            step = -(gap @ U * s * (s > ROUNDING) / (s * s + damping**2 * (gap @ gap) + 1e-18)) @ Vt * mask
+            if abs(step).max() < 1e-13:
+                break
+            trial = moved(self.model, q, self._strides * step / max(1, abs(step).max() / 0.3))
             if np.linalg.norm((there := self.at(trial))[0]) < (1 - 1e-9) * np.linalg.norm(gap):
                 q, (gap, Phi), damping = trial, there, damping / 4
             else:
@@ -60,16 +71,26 @@ class Loops:
         """As `close`, but a straight or symmetric pose gets a nudge, and failure is an error."""
         random, mask = np.random.default_rng(0), np.isin(np.arange(self.model.nv), movable)
         for nudge in (0.0, 0.05, 0.5, 1.5):
-            closed, gap = self.close(
-                moved(self.model, q, nudge * mask * random.normal(size=len(mask))), movable
-            )
-            if abs(gap).max(initial=0) < 1e-10:
+            start = moved(self.model, q, nudge * mask * self._strides * random.normal(size=len(mask)))
+            closed, gap = self.close(start, movable)
+            if abs(gap).max() < ROUNDING:
                 return closed
-        loop = self.owners[np.nan_to_num(abs(gap), nan=np.inf).argmax()]
-        cause = f"{loop} cannot close {what}: a gap of {np.linalg.norm(gap):.3g} (m and rad) remains"
-        raise InputError(
-            f"{cause}. Check the link lengths, the frames and these joint values", where or loop.where
-        )
+        gap = np.nan_to_num(abs(gap), nan=np.inf, posinf=np.inf)
+        loop, worst = self.owners[gap.argmax()], gap.argmax()
+        if directions(loop)[worst - self.owners.index(loop), 3:].any():
+            cause = f"a gap of {gap[worst] * self._units[worst]:.3g} m remains. Check the link lengths"
+        else:
+            cause = (
+                f"its frames stay {2 * np.arctan(gap[worst] / 2):.3g} rad apart. Check that they agree on "
+            )
+            cause += "the axis" if loop.kind == "hinge" else "their orientation"
+        raise InputError(f"{loop} cannot close {what}: {cause}, and the joints' values", where or loop.where)
+
+    def near(self, q: Array, spread: float, count: int) -> list[Array]:
+        """Up to `count` seeded closed configurations around q."""
+        steps = spread * self._strides * np.random.default_rng(0).normal(size=(count, self.model.nv))
+        found = (self.close(moved(self.model, q, step), range(self.model.nv)) for step in steps)
+        return [pose for pose, gap in found if abs(gap).max() < ROUNDING]
 
     def weakest(self, q: Array) -> Loop:
         """The loop whose dependent joints are nearest to losing their hold on it."""
@@ -82,56 +103,59 @@ class Loops:
 
 
 def _rank(matrix: Array) -> int:
-    return int(np.linalg.matrix_rank(matrix, _RANK_TOLERANCE)) if matrix.size else 0
+    return int(np.linalg.matrix_rank(matrix, ROUNDING)) if matrix.size else 0
+
+
+def _pivots(matrix: Array, count: int, preference: Array | float = 1.0) -> list[int]:
+    """The columns that Gram-Schmidt with pivoting takes."""
+    chosen, rest = [], matrix.copy()
+    for _ in range(count):
+        lengths = np.linalg.norm(rest, axis=0)
+        chosen.append(pivot := int((lengths * preference * (lengths > 3e-3 * lengths.max())).argmax()))
+        rest -= np.outer(rest[:, pivot], rest[:, pivot] @ rest) / lengths[pivot] ** 2
+    return sorted(chosen)
+
+
+def _without_repeats(loops: Loops) -> tuple[Loop, ...]:
+    """Drops the equations that repeat the loop's others in every pose, as those out of a plane do."""
+    Phi, kept = loops.at(loops.anywhere)[1], []
+    for loop in loops.model.loops:
+        own = np.hstack(list(Phi[:, [owner is loop for owner in loops.owners]])).T / np.sqrt(len(Phi))
+        if not (rank := _rank(own)):
+            cause = f"{loop} constrains no joint; name frames that the joints can move apart"
+            raise InputError(cause, loop.where)
+        if (weakest := np.linalg.svd(own, compute_uv=False)[rank - 1]) < _DOUBTFUL:
+            cause = f"{loop} is out of its plane or centre by {weakest:.1g}, which costs it a freedom"
+            warnings.warn(f"{cause}; if that is rounding, write more digits", SymgenWarning, stacklevel=2)
+        kept.append(replace(loop, rows=tuple(_pivots(own, rank))))
+    return tuple(kept)
 
 
 def analysed(model: Model, independent: Sequence[int] | None, where: Location | None) -> Model:
     """The model with its assembly and independent joints, and without equations that always hold."""
-    random, everything = np.random.default_rng(0), range(model.nv)
     loops = Loops(model, model.parameter_values)
-    movable = [i for i in everything if i not in (independent or ())]
-    q = loops.assemble(home(model), movable, "at the joints' home values")
-    anywhere = np.array([moved(model, q, random.normal(size=model.nv)) for _ in range(4)])
-    gap, Phi = loops.at(anywhere)
-    needed = (abs(gap).max(axis=0) > 1e-9) | (abs(Phi).max(axis=(0, 2)) > 1e-9)
-    kept = [
-        replace(loop, rows=tuple(np.flatnonzero(needed[[o is loop for o in loops.owners]]).tolist()))
-        for loop in model.loops
-    ]
+    kept, movable = _without_repeats(loops), [i for i in range(model.nv) if i not in (independent or ())]
+    start = loops.assemble(home(model), movable, "at the joints' home values")
 
     # Home may be a singular pose, so take the rank where the mechanism has moved a little.
-    nearby = [loops.close(moved(model, q, 0.05 * random.normal(size=model.nv)), everything) for _ in range(2)]
-    poses = [q, *(pose for pose, gap in nearby if abs(gap).max() < 1e-10)]
+    poses = [start, *loops.near(start, 0.2, 3)]
     q, Phi = max(((pose, loops.at(pose)[1]) for pose in poses), key=lambda pair: _rank(pair[1]))
-    rank = _rank(Phi)
-    if not rank:
-        raise InputError(
-            f"{model.loops[0]} constrains no joint; name frames on different bodies", model.loops[0].where
-        )
+    if (rank := _rank(Phi)) == model.nv:
+        cause = f"{model.loops[-1]} locks the mechanism, which has no freedom left"
+        raise InputError(f"{cause}; check its type and the joints' axes", model.loops[-1].where)
+    # Ball joints are the first to be taken as dependent, and motors the last.
+    preference = [1e3 if j.nv == 3 else 1e-4 if j.actuated or j.nv > 1 else 1.0 for j in model.owners]
+    best = sorted(set(range(model.nv)) - set(_pivots(Phi, rank, np.array(preference))))
     if independent is None:
-        independent = _choose_independent(model, Phi, rank)
-    elif len(independent) != model.nv - rank:
-        cause = f"the mechanism has {model.nv - rank} freedom(s), but 'independent' names {len(independent)}"
+        independent = best
+    elif len(independent) != len(best):
+        cause = f"the mechanism has {len(best)} freedom(s), but 'independent' names {len(independent)}"
         raise InputError(f"{cause}; correct the list, or leave it out", where)
     elif _rank(Phi[:, movable]) < rank:
-        better = ", ".join(model.velocity_names[i] for i in _choose_independent(model, Phi, rank))
-        raise InputError(f"these joints do not determine the others near home; {better} do", where)
-    return replace(model, loops=tuple(kept), independent=tuple(independent), assembly=tuple(q.tolist()))
-
-
-def _choose_independent(model: Model, Phi: Array, rank: int) -> list[int]:
-    """Gram-Schmidt with pivoting takes the dependent joints: ball joints first, and motors last."""
-    preference = np.array(
-        [
-            1e3 if j.nv == 3 else 1e-4 if j.actuated or j.nv > 1 else 1.0
-            for j in model.joints
-            for _ in range(j.nv)
-        ]
-    )
-    independent, rest = list(range(model.nv)), Phi.copy()
-    for _ in range(rank):
-        lengths = np.linalg.norm(rest, axis=0)
-        pivot = int((lengths * preference * (lengths > 1e-6 * lengths.max())).argmax())
-        rest -= np.outer(rest[:, pivot], rest[:, pivot] @ rest) / lengths[pivot] ** 2
-        independent.remove(pivot)
-    return independent
+        better = ", ".join(model.velocity_names[i] for i in best)
+        raise InputError(f"these joints do not determine the others near home; choose {better}", where)
+    if q is not start:
+        values = ", ".join(f"{name} = {x:.3g}" for name, x in zip(model.position_names, q))
+        message = f"home is a singular pose of the loops, so they are assembled at {values}"
+        warnings.warn(f"{message}; set the joints' `home` to choose the branch", SymgenWarning, stacklevel=2)
+    return replace(model, loops=kept, independent=tuple(independent), assembly=tuple(q.tolist()))

@@ -11,8 +11,10 @@ import numpy as np
 
 from symgen_runtime.algebra import Array, Vector
 from symgen_runtime.functions import Function
+from symgen_runtime.loops.analysis import Loops
 from symgen_runtime.manifold import position_rate
 from symgen_runtime.mechanism import Dynamics, Mechanism
+from symgen_runtime.model import Model
 from symgen_runtime.robot import Robot
 
 _REACH = 64  # samples that are predicted from one
@@ -24,6 +26,11 @@ def _closed_with_tangents(dynamics: Dynamics, guess: Vector) -> Vector:
     return np.concatenate(
         [closure.q, *(position_rate(dynamics.model, closure.q, column) for column in closure.G.T)]
     )
+
+
+def assembly_function(model: Model) -> Function:
+    size = (1 + len(model.independent)) * model.nq
+    return Function(Mechanism(model), _closed_with_tangents, {"q": model.nq}, {}, size)
 
 
 @dataclass(frozen=True)
@@ -42,10 +49,7 @@ class Assembler:
         self.model, model = robot.model, robot.model
         self.positions = model.positions(model.independent)
         self._shape, self._mechanism = (1 + len(self.positions), model.nq), Mechanism(model)
-        function = Function(
-            self._mechanism, _closed_with_tangents, {"q": model.nq}, {}, self._shape[0] * model.nq
-        )
-        (self._kernel,) = robot.backend.stage_kernels([(function, "value")])
+        (self._kernel,) = robot.backend.stage_kernels([(assembly_function(model), "value")])
         # Motors at all the independent joints can never lose their hold.
         watch_motors &= not set(model.independent) <= set(model.actuated) and all(
             model.owners[i].nv == 1 for i in model.actuated
@@ -102,17 +106,17 @@ class Assembler:
         return path[1:]
 
     def explain(self, broken: Break, parameters: Array, when: str) -> str:
-        from symgen_runtime.loops.analysis import Loops
-
         model = self.model
         values = ", ".join(f"{model.position_names[i]} = {broken.q[i]:.4g}" for i in self.positions)
         if broken.of_motors:
             motors = ", ".join(model.velocity_names[i] for i in model.actuated)
-            return f"the motors {motors} pass an actuator singularity {when}, at {values}, where they cannot hold the mechanism"
+            cause = f"the motors {motors} pass an actuator singularity {when}"
+            return f"{cause}, at {values}, where they cannot hold the mechanism"
         loop = Loops(model, parameters.tolist()).weakest(broken.q)
         singular = (
             "an actuator singularity"
             if sorted(model.independent) == list(model.actuated)
             else "a singular pose"
         )
-        return f"{loop} cannot stay closed {when}: it reaches {singular} at {values}, the edge of these joints' workspace"
+        cause = f"it reaches {singular} at {values}, the edge of these joints' workspace"
+        return f"{loop} cannot stay closed {when}: {cause}"

@@ -1,8 +1,6 @@
 """A robot's closed-chain kernels: `robot.loops`."""
 
-from collections.abc import Callable
-from functools import cached_property
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,10 +9,12 @@ from symgen_runtime.algebra import Array, Vector
 from symgen_runtime.backend import Order
 from symgen_runtime.errors import InputError
 from symgen_runtime.functions import Function
-from symgen_runtime.loops.assembly import Assembler, Break
-from symgen_runtime.loops.closure import Closure, directions
+from symgen_runtime.loops.analysis import Loops
+from symgen_runtime.loops.assembly import Assembler, Break, assembly_function
+from symgen_runtime.loops.closure import Closure, directions, whole
 from symgen_runtime.manifold import home, normalized, position_rate
 from symgen_runtime.mechanism import Dynamics, Mechanism
+from symgen_runtime.model import Model
 from symgen_runtime.robot import Robot
 from symgen_runtime.signatures import real_array
 
@@ -43,13 +43,34 @@ def _accelerations(dynamics: Dynamics, step: Vector, dz: Vector, tau: Vector, q:
 
 
 def _forces(dynamics: Dynamics, q: Vector, v: Vector, a: Vector, tau: Vector) -> Vector:
-    closure, wrenches = dynamics.closure(q), []
+    model, wrenches = whole(dynamics.model), []  # with every direction, the least force is in the plane
+    closure = Closure(dynamics.calculus, model, dynamics.mechanics, q)
     forces = closure.solve_transposed((dynamics.torques(q, v, a) - tau)[closure.dependent])
-    for loop in dynamics.model.loops:
+    for loop in model.loops:
         own, forces = np.split(forces, [len(directions(loop))])
         R = dynamics.mechanics.pose(q, loop.frames[1])[0]
         wrenches += [R @ part for part in (own @ directions(loop)).reshape(2, 3)]
     return np.concatenate(wrenches)
+
+
+def loop_kernels(model: Model) -> dict[str, tuple[Function, Order]]:
+    """What stands behind each method of `ClosedChain` that this mechanism can use."""
+    mechanism, n, nv, near = Mechanism(model), len(model.independent), model.nv, {"q": model.nq}
+    inverse = Function(mechanism, _motor_torques, {"z": n, "v": n, "a": n}, near, nv)
+    forward = Function(mechanism, _accelerations, {"z": n, "v": n, "tau": nv}, near, nv)
+    state = near | dict.fromkeys(("v", "a", "tau"), nv)
+    kernels: dict[str, tuple[Function, Order]] = {}
+    if all(model.owners[i].nv == 1 for i in model.independent):
+        kernels["assemble"] = assembly_function(model), "value"
+    kernels["rates"] = Function(mechanism, _motion, {"z": n, "dz": n, "ddz": n}, near, 2 * nv), "value"
+    if len(model.actuated) >= n:
+        kernels["inverse_dynamics"] = inverse, "value"
+        kernels["inverse_dynamics_derivatives"] = inverse, "jacobian"
+        kernels["inverse_dynamics_hessian"] = inverse, "hessian"
+    kernels["forward_dynamics"] = forward, "value"
+    kernels["forward_dynamics_derivatives"] = forward, "jacobian"
+    kernels["forces"] = Function(mechanism, _forces, state, {}, 6 * len(model.loops)), "value"
+    return kernels
 
 
 class ClosedChain:
@@ -62,7 +83,7 @@ class ClosedChain:
 
     def __init__(self, robot: Robot) -> None:
         self._robot, self._model = robot, robot.model
-        self._indices = list(robot.model.independent)
+        self._indices, self._kernels = list(robot.model.independent), loop_kernels(robot.model)
 
     @property
     def independent(self) -> list[str]:
@@ -81,88 +102,77 @@ class ClosedChain:
     def _parameters(self) -> Array:
         return np.array(list(self._robot.parameters.values()))
 
-    @cached_property
-    def _assembler(self) -> Assembler:
-        return Assembler(self._robot)
-
     def assemble(self, z: ArrayLike, near: ArrayLike | None = None) -> Array:
         """All joints' positions. Samples are followed in order as one motion, from home or from `near`."""
-        z, parameters = real_array("z", z, self.mobility), self._parameters
-        start = anchor(self._robot, None if near is None else real_array("near", near, self._model.nq))
+        model, parameters = self._model, self._parameters
+        if "assemble" not in self._kernels:
+            cause = f"the independent joints {', '.join(self.independent)} do not have one position each"
+            raise InputError(f"{cause}; if a rod spins between ball joints, make one end two hinges")
+        z, assembler = real_array("z", z, self.mobility), Assembler(self._robot)
+        if not np.isfinite(z).all():
+            raise InputError("z must be finite")
+        hint = None if near is None else real_array("near", near, model.nq)
+        if hint is not None and hint.ndim > 1:
+            raise InputError("near must be one configuration, from which the samples are followed")
         with np.errstate(all="ignore"):
-            path = self._assembler.follow(start, z.reshape(-1, self.mobility), parameters)
+            path = assembler.follow(anchor(self._robot, hint), z.reshape(-1, self.mobility), parameters)
         if isinstance(path, Break):
-            cause = self._assembler.explain(path, parameters, f"on the way to sample {path.index}")
+            cause = assembler.explain(path, parameters, f"on the way to sample {path.index}")
             raise InputError(f"{cause}. Give positions within it, or another assembly as `near`")
-        return normalized(self._model, path[:, 0]).reshape(*z.shape[:-1], self._model.nq)
+        return normalized(model, path[:, 0]).reshape(*z.shape[:-1], model.nq)
 
-    def _call(
-        self,
-        body: Callable[..., Vector],
-        order: Order,
-        size: int,
-        q: ArrayLike,
-        v: ArrayLike,
-        last: dict[str, Any],
-        *more: Any,
-        sharing: ArrayLike | None = None,
+    def _own(self, name: str, values: ArrayLike) -> Array:
+        return real_array(name, values, self._model.nv)[..., self._indices]
+
+    def _call(self, name: str, *inputs: ArrayLike, sharing: ArrayLike | None = None) -> Array:
+        function, order = self._kernels[name]
+        if sharing is not None:
+            weights = real_array("sharing", sharing, len(self._model.actuated))
+            if weights.ndim > 1 or not ((weights > 0) & np.isfinite(weights)).all():
+                raise InputError("sharing must be one positive weight for each motor")
+            function = replace(function, mechanism=Mechanism(self._model, weights=weights))
+        step = [np.zeros(self.mobility)] if "z" in function.variables else []
+        return function(self._robot.backend, order, self._parameters, *step, *inputs)
+
+    def _inverse(
+        self, name: str, sharing: ArrayLike | None, q: ArrayLike, v: ArrayLike, a: ArrayLike, *more: ArrayLike
     ) -> Array:
-        model, n = self._model, self.mobility
-        ((name, value),) = last.items()
-        third = real_array(name, value, model.nv)[..., self._indices if name == "a" else slice(None)]
-        weights = None if sharing is None else real_array("sharing", sharing, len(model.actuated))
-        if weights is not None and (weights.ndim > 1 or not (weights > 0).all()):
-            raise InputError("sharing must be one positive weight for each motor")
-        function = Function(
-            Mechanism(model, (), weights),
-            body,
-            {"z": n, "v": n, name: third.shape[-1]},
-            {"q": model.nq},
-            size,
-        )
-        dz = real_array("v", v, model.nv)[..., self._indices]
-        return function(self._robot.backend, order, self._parameters, np.zeros(n), dz, third, q, *more)
-
-    def _require_motors(self) -> None:
         if self.redundancy < 0:
-            cause = f"the mechanism has {self.mobility} freedoms but only {len(self._model.actuated)} motors"
+            cause = f"the mechanism has {self.mobility} freedom(s) but {len(self._model.actuated)} motor(s)"
             raise InputError(
                 f"{cause}, so a motion does not determine its torques; actuate more joints", self._model.where
             )
+        return self._call(name, self._own("v", v), self._own("a", a), q, *more, sharing=sharing)
 
-    def rates(self, q: ArrayLike, dz: ArrayLike, ddz: ArrayLike) -> tuple[Array, Array]:
+    def rates(self, q: ArrayLike, dz: ArrayLike, ddz: ArrayLike) -> tuple[Array, ...]:
         """All joints' v and a, from the independent joints'."""
-        nv, spread = self._model.nv, np.eye(self._model.nv)[self._indices]
-        v, a = (real_array(name, x, self.mobility) @ spread for name, x in (("dz", dz), ("ddz", ddz)))
-        both = self._call(_motion, "value", 2 * nv, q, v, {"a": a})
-        return both[..., :nv], both[..., nv:]
+        return tuple(np.split(self._call("rates", dz, ddz, q), 2, axis=-1))
 
     def inverse_dynamics(
         self, q: ArrayLike, v: ArrayLike, a: ArrayLike, sharing: ArrayLike | None = None
     ) -> Array:
-        """The motors' torques, with 0 at passive joints. Redundant motors take the least sum(sharing u^2)."""
-        self._require_motors()
-        return self._call(_motor_torques, "value", self._model.nv, q, v, {"a": a}, sharing=sharing)
+        """The motors' torques, and 0 at passive joints. Redundant motors take the least sum(sharing u^2)."""
+        return self._inverse("inverse_dynamics", sharing, q, v, a)
 
     def inverse_dynamics_derivatives(
         self, q: ArrayLike, v: ArrayLike, a: ArrayLike, sharing: ArrayLike | None = None
     ) -> tuple[Array, ...]:
-        self._require_motors()
-        J = self._call(_motor_torques, "jacobian", self._model.nv, q, v, {"a": a}, sharing=sharing)
-        return tuple(np.split(J, 3, axis=-1))
+        """The Jacobians in z, z' and z''."""
+        return tuple(np.split(self._inverse("inverse_dynamics_derivatives", sharing, q, v, a), 3, axis=-1))
 
     def inverse_dynamics_hessian(
         self, q: ArrayLike, v: ArrayLike, a: ArrayLike, weights: ArrayLike, sharing: ArrayLike | None = None
     ) -> Array:
-        self._require_motors()
-        return self._call(_motor_torques, "hessian", self._model.nv, q, v, {"a": a}, weights, sharing=sharing)
+        """The Hessian of weights . tau over (z, z', z'')."""
+        return self._inverse("inverse_dynamics_hessian", sharing, q, v, a, weights)
 
     def forward_dynamics(self, q: ArrayLike, v: ArrayLike, tau: ArrayLike) -> Array:
         """All joints' accelerations, under torques at any of them."""
-        return self._call(_accelerations, "value", self._model.nv, q, v, {"tau": tau})
+        return self._call("forward_dynamics", self._own("v", v), tau, q)
 
     def forward_dynamics_derivatives(self, q: ArrayLike, v: ArrayLike, tau: ArrayLike) -> tuple[Array, ...]:
-        J = self._call(_accelerations, "jacobian", self._model.nv, q, v, {"tau": tau})
+        """The Jacobians in z, z' and tau."""
+        J = self._call("forward_dynamics_derivatives", self._own("v", v), tau, q)
         return tuple(np.split(J, [self.mobility, 2 * self.mobility], axis=-1))
 
     def forces(self, q: ArrayLike, v: ArrayLike, a: ArrayLike, tau: ArrayLike) -> Array:
@@ -170,33 +180,21 @@ class ClosedChain:
 
         Here v and a are read whole. Where the loops hold the mechanism more than once, these are the least.
         """
-        model = self._model
-        sizes = {"q": model.nq} | dict.fromkeys(("v", "a", "tau"), model.nv)
-        function = Function(Mechanism(model), _forces, sizes, {}, 6 * len(model.loops))
-        wrenches = function(self._robot.backend, "value", self._parameters, q, v, a, tau)
-        return wrenches.reshape(*wrenches.shape[:-1], len(model.loops), 6)
+        wrenches = self._call("forces", q, v, a, tau)
+        return wrenches.reshape(*wrenches.shape[:-1], len(self._model.loops), 6)
 
 
 def anchor(robot: Robot, near: Array | None = None) -> Array:
     """A closed configuration to continue from: home, or the one nearest to `near`, whose NaNs are home's."""
     model, q = robot.model, home(robot.model)
-    hinted = (
-        near is not None
-        and np.isfinite(
-            np.delete(near, model.positions(i for i in model.independent if model.owners[i].nv == 1))
-        ).any()
-    )
-    if not hinted and tuple(robot.parameters.values()) == model.parameter_values:
+    own = model.positions(i for i in model.independent if model.owners[i].nv == 1)
+    what = "at home with these parameters"
+    if near is not None and np.isfinite(np.delete(near, own)).any():
+        q, what = np.where(np.isnan(near), q, near), "near the given joints"
+    elif tuple(robot.parameters.values()) == model.parameter_values:
         return q
-    from symgen_runtime.loops.analysis import Loops
-
     dependent = [i for i in range(model.nv) if i not in model.independent]
-    start, what = (
-        (np.where(np.isnan(near), q, near), "near the given joints")
-        if near is not None and hinted
-        else (q, "at home with these parameters")
-    )
-    return Loops(model, list(robot.parameters.values())).assemble(start, dependent, what)
+    return Loops(whole(model), list(robot.parameters.values())).assemble(q, dependent, what)
 
 
 def assembled_path(robot: Robot, near: Array, q: Array) -> Array:

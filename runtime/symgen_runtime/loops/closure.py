@@ -4,6 +4,7 @@ With z the independent joints and G = dq/dz:  v = G z',  a = G z'' + G' z',  f =
 joints follow by least squares, so equations that repeat others do no harm.
 """
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -16,6 +17,12 @@ from symgen_runtime.model import WORLD, Loop, Model
 
 NEWTON_STEPS = 4  # from a neighbouring sample, enough to reach round-off
 CLOSED = 1e-10
+ROUNDING = 1e-4  # a file's error in angles and relative lengths: 3.1416 passes for pi, and 3.14 does not
+
+
+def whole(model: Model) -> Model:
+    """With the dropped equations back."""
+    return replace(model, loops=tuple(replace(loop, rows=None) for loop in model.loops))
 
 
 def loop_joints(model: Model, loop: Loop) -> list[int]:
@@ -51,7 +58,7 @@ def gaps(model: Model, mechanics: Mechanics, q: Vector) -> Vector:
         # Both are tan(angle / 2), doubled, so that a half turn does not pass for closed.
         if loop.kind == "hinge":
             axis = np.array(loop.axis).astype(object)
-            turn = cross(axis, R @ axis) * (2 / (1 + 1e-30 + axis @ R @ axis))
+            turn = cross(axis, R @ axis) * (2 / (1 + axis @ R @ axis))
         elif loop.kind == "weld":
             turn = vector([R[2, 1] - R[1, 2], R[0, 2] - R[2, 0], R[1, 0] - R[0, 1]]) * (2 / (1 + np.trace(R)))
         rows.append(directions(loop) @ np.concatenate([turn, Rb.T @ (pa - pb)]))
@@ -106,9 +113,12 @@ class Closure:
             q = calculus.constant(q - position_rate(model, q, self._spread(correction)))
         gap = gaps(model, self.mechanics, q)
         room = CLOSED**2 - gap @ gap
+        if len(gap) > len(self.dependent):  # equations that repeat others agree only to the file's rounding
+            left = self._Phi_d @ self.at(q)._solve(gap)
+            room = CLOSED**2 * (1 - gap @ gap / ROUNDING**2) - left @ left
         q = calculus.constant(q + if_negative(room, sqrt(room), 0.0))
         here = self.at(q)
-        # A joint with any independent freedom keeps its derivative; the root cancels the dependent share.
+        # A joint with an independent freedom keeps its derivative; the root cancels the dependent share.
         for joint in model.joints:
             at, moving = model.slices(joint)
             if not set(range(moving.start, moving.stop)).isdisjoint(self.independent):

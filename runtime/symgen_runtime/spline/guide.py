@@ -24,9 +24,11 @@ class Guide:
             weights.append(spline.weights(nodes, 1))
             windows.append(first + nodes.span[:, None] + np.arange(spline.degree + 1))
             first += spline.count
-        self.places, self._weights, self._windows = (np.concatenate(x) for x in (places, weights, windows))
+        self.places, self._weights = np.concatenate(places), np.concatenate(weights)
+        self._windows: np.ndarray = np.concatenate(windows)
         self.borders = (self.places[1:] + self.places[:-1]) / 2  # searching them finds the nearest sample
         self._last: tuple[bytes, Array | None] = b"", None
+        self.breaks = 0  # how many motions have left the workspace
 
     def follow(self, points: Array, parameters: Array) -> Array | Break:
         """q at each sample. The last path only speeds this up: the branch is always the anchor's."""
@@ -35,6 +37,7 @@ class Guide:
             z = (self._weights @ points[self._windows])[:, 0]
             found = self.assembler.follow(self.anchor, z, parameters, path)
             if isinstance(found, Break):
+                self.breaks += 1
                 return found
             self._last, path = (key, found), found
         return path[:, 0]
