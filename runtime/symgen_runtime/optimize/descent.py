@@ -1,6 +1,7 @@
 """Minimization without constraints: a direction from the method, and a line search along it."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -31,7 +32,7 @@ def line_search(program: Program, x: Array, d: Array, f: float, slope: float) ->
     return best, lowest
 
 
-def descend(program: Program, run: Run, method: Newton) -> None:
+def descend(program: Program, run: Run, method: Newton, give_up: Callable[[], bool] | None = None) -> None:
     f = program.cost(run.x)
     if not math.isfinite(f):
         return run.end(
@@ -81,6 +82,8 @@ def descend(program: Program, run: Run, method: Newton) -> None:
                 length, cost = line_search(program, run.x, d, f, slope)
         last = length * d, g
         run.x, f = run.x + last[0], cost
+        if give_up and give_up():
+            return run.end("failed", "the descent was abandoned")
         if f < -1e30 or abs(run.x).max() > 1e12:
             return run.end("failed", "the cost falls without bound; add a limit or a cost that opposes it")
 

@@ -26,6 +26,8 @@ _WARM_GAP = 1e-2
 _GAP_RATIO = 4
 _REACH = 0.9  # of the way to a bound
 _CORRECTORS = 2
+_HEAVY_SHIFT = 0.3
+_FIRST_RESTORATION = 12  # iterations
 
 
 class _Sides:
@@ -80,8 +82,8 @@ class InteriorPoint:
             return run.end(
                 "failed", "the task is not finite at the guess; check the formulas, or give another guess"
             )
-        if not len(self.multipliers) and not self._restore():
-            return None
+        if not len(self.multipliers):  # only a head start: the barrier often passes plateaus that stop this
+            restore(program, run, self._margin, _FIRST_RESTORATION)
         self._resume()
         while not self._minimize(final_gap):
             self._restorations += 1
@@ -183,6 +185,11 @@ class InteriorPoint:
             self.D[:count] = self.multipliers[:count] / self.s
             stiffness = sides.spread(self.D * sides.factor)
             solve = method.factor(program, multipliers, stiffness)
+            if method.exact and method.shift > _HEAVY_SHIFT and self.gap > 1e-4:
+                # One sharp bend, such as dry friction's, would damp every variable. Far from the
+                # optimum it is better to leave the bends out.
+                convex = program.hessian("gauss_newton", 0.0, stiffness)
+                solve = convex.factor(0.01 * method.shift * self.magnitude) or solve
             if solve is None or not math.isfinite(run.history[-1].gradient_norm):
                 return False
             r = self._residual(self.c, self.s)

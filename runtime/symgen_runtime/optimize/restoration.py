@@ -10,21 +10,24 @@ from symgen_runtime.optimize.program import Program, Run
 FEASIBLE = 1e-7
 
 
-def restore(program: Program, run: Run, margin: float) -> bool:
+def restore(program: Program, run: Run, margin: float, iterations: float = math.inf) -> bool:
     """Move to where every constraint holds, aiming `margin` inside. False if the violation cannot fall.
 
     The margin may be more than the task allows, so it shrinks to nothing before the verdict.
     """
     room = np.minimum(program.scale, (program.upper - program.lower) / 2)
+    limit = min(run.limit, len(run.history) + iterations)
     for inside in (margin, margin / 30, 0.0):
-        if _least_violation(program, run, program.lower + inside * room, program.upper - inside * room):
+        if _least_violation(
+            program, run, program.lower + inside * room, program.upper - inside * room, limit
+        ):
             return True
-        if len(run.history) > run.limit:
+        if len(run.history) > limit:
             break
     return bool(abs(program.violation()).max() <= 100 * FEASIBLE)
 
 
-def _least_violation(program: Program, run: Run, lower: Array, upper: Array) -> bool:
+def _least_violation(program: Program, run: Run, lower: Array, upper: Array, limit: float) -> bool:
     weight = program.scale**-2
 
     def excess(x: Array) -> tuple[float, Array, float]:
@@ -35,14 +38,16 @@ def _least_violation(program: Program, run: Run, lower: Array, upper: Array) -> 
     cost, r, value = excess(run.x)
     damping, slow = 1e-2, 0
     while (worst := abs(program.violation()).max()) > FEASIBLE:
-        if slow >= 4 or not math.isfinite(value) or len(run.history) > run.limit:
+        if slow >= 8 or not math.isfinite(value) or len(run.history) > limit:
             return False
         program.linearize()
         g = program.gradient(weight * r, with_cost=False)
         run.record(cost, g, worst)
-        # Gauss-Newton crawls where the violation cannot vanish, so curvature joins once it slows.
-        matrix = program.hessian("none", weight * r if slow else 0.0, weight * ((r != 0) | (lower == upper)))
         size = math.sqrt(2 * value)
+        # Rows that hold are damped too, or every step would run into the stiff ones, such as torque limits.
+        shares = np.where((r != 0) | (lower == upper), 1.0, min(damping * size, 1.0))
+        # Gauss-Newton crawls where the violation cannot vanish, so curvature joins once it slows.
+        matrix = program.hessian("none", weight * r if slow else 0.0, weight * shares)
         for _ in range(30):
             if solve := matrix.factor(damping * size):
                 d = -solve(g)
