@@ -104,7 +104,7 @@ def test_redundant_motors_take_the_least_weighted_norm():
         (redundant, "generated"),
         (redundant, "recursive"),
         (MECHANISMS["spatial hinge"][0], "recursive"),
-        (MECHANISMS["two loops"][0], "generated"),
+        (MECHANISMS["two loops"][0], "recursive"),
     ],
 )
 def test_derivatives_against_differences(make, backend):
