@@ -29,7 +29,7 @@ def facts() -> list[tuple[str, str]]:
     from symgen_runtime.cores import core_count
 
     toolchain = Toolchain.find()
-    packages = ("symgen", "numpy", "scipy", "pin", "casadi", "example-robot-data")
+    packages = ("symgen", "numpy", "scipy", "pin", "casadi", "crocoddyl", "example-robot-data")
     return [
         ("CPU", f"{processor()[0]}, {core_count()} cores"),
         ("SIMD width", f"{toolchain.lanes} doubles ({64 * toolchain.lanes} bits)"),

@@ -10,7 +10,8 @@ from numpy.typing import ArrayLike
 
 import symgen
 
-_PATIENCE = 30.0  # seconds after which no new round starts
+PROMISE = 1e-4  # what `converged` promises of the cost and the limits
+_PATIENCE = 8.0  # seconds after which no new round starts
 
 
 def require_same(what: str, ours: ArrayLike, theirs: ArrayLike, tolerance: float = 1e-9) -> None:
@@ -21,8 +22,8 @@ def require_same(what: str, ours: ArrayLike, theirs: ArrayLike, tolerance: float
         raise SystemExit(f"{what}: the answers differ by {error:.1e}, more than {tolerance:.0e}")
 
 
-def converged(what: str, task: symgen.Task) -> symgen.Result:
-    result = symgen.solve(task)
+def converged(what: str, task: symgen.Task, method: str | None = None) -> symgen.Result:
+    result = symgen.solve(task, method)
     if result.status != "converged":
         raise SystemExit(f"{what}: symgen ended with {result.status}: {result.message}")
     return result
@@ -30,7 +31,7 @@ def converged(what: str, task: symgen.Task) -> symgen.Result:
 
 def least_times(*calls: Callable[[], object], quick: bool) -> list[float]:
     """Each call's least time. They take turns, so that a slow spell of the machine meets them all."""
-    rounds, seconds = (2, 0.05) if quick else (7, 1.0)
+    rounds, seconds = (2, 0.05) if quick else (7, 0.5)
     times: list[list[float]] = [[] for _ in calls]
     begun = time.perf_counter()
     gc.disable()

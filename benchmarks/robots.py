@@ -33,6 +33,41 @@ def _rod(name: str, joint: str, offset: float) -> Spec:
 TWO_LINK: Spec = {"name": "two_link", "links": [_rod("upper", "shoulder", 0), _rod("fore", "elbow", 1)]}
 
 
+def _leg(side: str, base: float, crank_home: float, elbow_home: float) -> list[Spec]:
+    hinge = {"type": "revolute", "axis": [0, -1, 0]}
+    crank = {
+        "name": f"{side}_crank",
+        "parent": "world",
+        "joint": {"name": side, **hinge, "xyz": [base, 0, 0], "home": crank_home},
+        "mass": 1,
+        "com": [0.2, 0, 0],
+        "inertia": [0.001, 0.0133, 0.0133],
+    }
+    rod = {
+        "name": f"{side}_rod",
+        "joint": {
+            "name": f"{side}_elbow",
+            **hinge,
+            "xyz": [0.4, 0, 0],
+            "home": elbow_home,
+            "actuated": False,
+        },
+        "mass": 1.5,
+        "com": [0.3, 0, 0],
+        "inertia": [0.001, 0.045, 0.045],
+    }
+    return [crank, rod]
+
+
+FIVE_BAR: Spec = {
+    "name": "five_bar",
+    "links": [*_leg("left", 0, 2.0, -1.0), *_leg("right", 0.3, 1.1, 1.0)],
+    "frames": {f"{side}_tip": {"link": f"{side}_rod", "xyz": [0.6, 0, 0]} for side in ("left", "right")},
+    "loops": [{"frames": ["left_tip", "right_tip"], "type": "point"}],
+    "independent": ["left", "right"],
+}
+
+
 def _body(random: np.random.Generator) -> Spec:
     """Ten inertial parameters, none of them zero, that a real body could have."""
     spread = random.normal(scale=0.05, size=(3, 6))

@@ -2,10 +2,14 @@
 
 from math import pi
 
-from benchmarks.robots import TWO_LINK, UR5, Spec, chain
+from benchmarks.robots import FIVE_BAR, PANDA, TWO_LINK, UR5, Spec, chain
+
+ALL_LIMITS = ["position", "velocity", "effort"]
+_PANDA_START, _PANDA_GOAL = [0, -0.6, 0, -2.2, 0, 1.6, 0.8], [1.4, 0.5, -0.4, -1.3, 0.6, 2.2, 0]
+Pose = list[float] | dict[str, float]
 
 
-def rest_to_rest(robot: Spec, start: list[float], goal: list[float], degree: int, points: int) -> Spec:
+def rest_to_rest(robot: Spec, start: Pose, goal: Pose, degree: int, points: int) -> Spec:
     """The least effort over one second, with no limits."""
     return {
         "robot": robot,
@@ -26,6 +30,46 @@ def two_link_lift() -> Spec:
     return rest_to_rest(TWO_LINK, [0, 0], [pi / 2, 0], 3, 9)
 
 
+def panda_move(start: Pose, goal: Pose, duration: float) -> Spec:
+    return rest_to_rest(PANDA, start, goal, 5, 14) | {"duration": duration, "limits": ALL_LIMITS}
+
+
+def panda_limits() -> Spec:
+    return panda_move(_PANDA_START, _PANDA_GOAL, 1.2)
+
+
+def ur5_min_time() -> Spec:
+    return ur5_effort() | {
+        "duration": {"min": 0.1, "max": 5, "guess": 2},
+        "minimize": [{"time": 1}, {"effort": 1e-5}],
+        "limits": ALL_LIMITS,
+        "solver": {"degree": 3, "control_points": 20},
+    }
+
+
+def five_bar() -> Spec:
+    return rest_to_rest(FIVE_BAR, {"left": 2.4, "right": 1.5}, {"left": 1.7, "right": 0.8}, 5, 10)
+
+
+def panda_reach(steps: int = 100) -> Spec:
+    end = {"q": _PANDA_GOAL, "v": 0, "q_weight": 1000, "v_weight": 100}
+    return {
+        "robot": PANDA,
+        "duration": 1.0,
+        "start": {"q": _PANDA_START},
+        "minimize": [{"effort": 0.01}, {"velocity": 1}, {"final_state": end}],
+        "limits": [],
+        "guess": "hold",
+        "solver": {"steps": steps, "integrator": "semi_implicit_euler"},
+    }
+
+
 def chain_curl(joints: int) -> Spec:
-    """The same total bend, however many joints share it."""
-    return rest_to_rest(chain(joints), [0.0] * joints, [1.8 / joints] * joints, 5, 12)
+    """The same total bend, however many joints share it.
+
+    Effort alone lets the light outer links whip about. With n joints each turns 1/n as fast, so the
+    sum of squared speeds falls as 1/n while that of squared torques grows as n. A weight in n² keeps
+    the two in proportion.
+    """
+    task = rest_to_rest(chain(joints), [0.0] * joints, [1.8 / joints] * joints, 5, 12)
+    return task | {"minimize": [{"effort": 1}, {"velocity": 0.1 * joints**2}]}

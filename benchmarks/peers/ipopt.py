@@ -9,6 +9,7 @@ from scipy.interpolate import BSpline
 
 from benchmarks.compiled import library
 from benchmarks.peers.casadi_dynamics import inverse_dynamics
+from benchmarks.peers.casadi_five_bar import motor_torques
 from benchmarks.peers.pinocchio_model import load_model
 from benchmarks.robots import Spec
 
@@ -21,20 +22,27 @@ _KEYS = {"robot", "duration", "start", "goal", "minimize", "limits", "solver"}
 class SplineProgram:
     """The unknowns are the control points between the end pairs, then the duration if it is free."""
 
-    def __init__(self, name: str, task: Spec) -> None:
+    def __init__(self, name: str, task: Spec, optimization: str = "-O2") -> None:
         weights = {term: weight for entry in task["minimize"] for term, weight in entry.items()}
         extra = {*task} - _KEYS | {*weights} - {"effort", "time"} | {*task["start"], *task["goal"]} - {"q"}
         if extra:
             raise ValueError(f"{name}: the IPOPT peer does not transcribe {', '.join(sorted(extra))}")
-        self.name, self.model = name, load_model(task["robot"])
+        robot = task["robot"]
+        self.name, self.model, self._optimization = name, load_model(robot), optimization
         degree, count = task["solver"]["degree"], task["solver"]["control_points"]
         spans = count - degree
         knots = np.clip(np.arange(-degree, count + 1) / spans, 0, 1)
         self._basis = BSpline(knots, np.eye(count), degree)
         self._checks = np.linspace(0, 1, CHECKS * spans + 1)
         self._torques = inverse_dynamics(self.model)
+        ends = [task[end]["q"] for end in ("start", "goal")]
+        self._joints = list(range(self.model.nv))  # those that follow the spline
+        if "loops" in robot:
+            self._torques = motor_torques(robot, self._torques)
+            self._joints = [self.model.getJointId(joint) - 1 for joint in robot["independent"]]
+            ends = [[end[joint] for joint in robot["independent"]] for end in ends]
 
-        start, goal = (np.array(task[end]["q"], float) for end in ("start", "goal"))
+        start, goal = np.array(ends, float)
         line = np.linspace(start, goal, count - 2)[1:-1].ravel()
         self._free = isinstance(task["duration"], dict)
         x = ca.MX.sym("x", len(line) + self._free)
@@ -88,7 +96,7 @@ class SplineProgram:
         code = ca.CodeGenerator("program")
         for function in (symbolic.oracle(), *map(symbolic.get_function, symbolic.get_function())):
             code.add(function)
-        compiled = library(f"{self.name}.c", code.dump(), ["-O2"])
+        compiled = library(f"{self.name}.c", code.dump(), [self._optimization])
         self._solver = solver = ca.nlpsol("compiled", "ipopt", str(compiled), _OPTIONS)
         arguments = {key: ca.DM(values) for key, values in self._arguments.items()}
         return lambda: solver.call(arguments)
@@ -102,7 +110,7 @@ class SplineProgram:
 
     def judge(self, positions: Callable[[np.ndarray], np.ndarray], duration: float) -> tuple[float, float]:
         """Another solver's motion in this program: its cost, and its worst excess as a share of a limit."""
-        q, basis = positions(self._checks * duration), self._basis(self._checks)
+        q, basis = positions(self._checks * duration)[:, self._joints], self._basis(self._checks)
         inner = np.linalg.lstsq(basis, q, rcond=None)[0][2:-2]
         x = np.append(inner, [duration] * self._free)
         points = ca.Function("points", [self._program["x"]], [self._points])(x).full()

@@ -7,7 +7,7 @@ from benchmarks.robots import Spec
 
 
 def load_model(robot: Spec) -> pin.Model:
-    """Reads a URDF with locked joints, or a serial chain of unturned hinges with no limits."""
+    """Reads a URDF with locked joints, or chains of unturned hinges with no limits. Loops stay open."""
     if "urdf" in robot:
         model, lock = pin.buildModelFromUrdf(robot["urdf"]), robot.get("lock", {})
         q = pin.neutral(model)
@@ -15,8 +15,8 @@ def load_model(robot: Spec) -> pin.Model:
             q[model.joints[model.getJointId(name)].idx_q] = value
         return pin.buildReducedModel(model, [model.getJointId(name) for name in lock], q)
     model = pin.Model()
-    for parent, link in enumerate(robot["links"]):
-        joint = link["joint"]
+    for above, link in enumerate(robot["links"]):
+        joint, parent = link["joint"], {None: above, "world": 0}[link.get("parent")]
         hinge = pin.JointModelRevoluteUnaligned(np.array(joint["axis"], float))
         index = model.addJoint(
             parent, hinge, pin.SE3(np.eye(3), np.array(joint["xyz"], float)), joint["name"]

@@ -1,0 +1,57 @@
+"""The shooting methods against Crocoddyl's FDDP, and their growth with the steps."""
+
+from collections.abc import Iterator, Sequence
+from functools import partial
+
+import symgen
+from benchmarks.measure import allocated, converged, least_times, require_same
+from benchmarks.peers.fddp import Reach
+from benchmarks.report import duration, megabytes, ratio, table
+from benchmarks.robots import PANDA
+from benchmarks.tasks import panda_reach
+
+METHODS = ("auto", "ilqr", "ddp")
+
+
+def _against_fddp(robot: symgen.Robot, quick: bool) -> str:
+    peer, task = Reach(panda_reach()), symgen.load_task(panda_reach() | {"robot": robot})
+    answers = {"Crocoddyl's FDDP": peer.optimum()}
+    for method in METHODS:
+        what = f"panda_reach by {method}"
+        result = converged(what, task, method)
+        states, cost = peer.judge(result.u)
+        require_same(f"{what}, the states under Crocoddyl's step", result.x, states, 1e-6)
+        require_same(f"{what}, on Crocoddyl's objective", result.cost, cost, 1e-6)
+        answers[f"symgen `{method}`"] = result.cost, result.iterations
+
+    times = least_times(peer.solve, *(partial(symgen.solve, task, method) for method in METHODS), quick=quick)
+    rows = [
+        (name, f"{cost:.7g}", count, duration(time / count), duration(time), ratio(times[0], time))
+        for (name, (cost, count)), time in zip(answers.items(), times)
+    ]
+    return table(("`panda_reach`", "Cost", "Iterations", "Time an iteration", "Time", "Speed-up"), rows)
+
+
+def _steps(robot: symgen.Robot, sizes: Sequence[int], quick: bool) -> str:
+    specs = [panda_reach(size) | {"robot": robot} for size in sizes]
+    tasks = [symgen.load_task(spec) for spec in specs]
+    results = [converged(f"panda_reach in {size} steps", task) for size, task in zip(sizes, tasks)]
+    times = least_times(*(partial(symgen.solve, task) for task in tasks), quick=quick)
+    rows = [
+        (
+            f"{size:,}",
+            f"{result.cost:.7g}",
+            result.iterations,
+            duration(time),
+            duration(time / result.iterations / size),
+            megabytes(allocated(partial(symgen.solve, spec))),
+        )
+        for size, spec, result, time in zip(sizes, specs, results, times)
+    ]
+    return table(("Steps", "Cost", "Iterations", "Time", "Time a step and iteration", "Memory"), rows)
+
+
+def run(quick: bool) -> Iterator[str]:
+    robot = symgen.load(PANDA)
+    yield _against_fddp(robot, quick)
+    yield _steps(robot, (100, 1000) if quick else (100, 1000, 10_000), quick)
