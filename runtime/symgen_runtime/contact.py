@@ -6,8 +6,12 @@ import numpy as np
 
 from symgen_runtime.algebra import Array, Scalar, Vector, apply, cross, if_negative, sqrt, vector
 from symgen_runtime.backend import Mechanics
-from symgen_runtime.mechanism import Force
+from symgen_runtime.functions import Function
+from symgen_runtime.mechanism import Dynamics, Force, Mechanism
+from symgen_runtime.robot import Robot
 from symgen_runtime.shapes import Shape
+
+_RELEASE = 0.05  # rounds the corner where damping would start to pull
 
 
 def soft_positive(x: Scalar, width: Scalar) -> Scalar:
@@ -21,7 +25,7 @@ class Ground(Force):
 
         N = stiffness d+ (1 + damping d')+,
 
-    where + is a smoothed positive part, and held back by friction N s / sqrt(|s|^2 + slip^2) against its slip s.
+    where + is a smoothed positive part. Friction N s / sqrt(|s|^2 + slip^2) opposes its sliding velocity s.
     """
 
     spheres: tuple[Shape, ...]
@@ -40,7 +44,7 @@ class Ground(Force):
         return np.array([*law, *self.velocity, *(x for s in self.spheres for x in (*s.numbers, s.radius))])
 
     def softened(self, times: int) -> "Ground":
-        """Each time halves the stiffness and doubles the reach, so a foot feels the ground from further off."""
+        """Each time halves the stiffness and doubles the distance from which a foot feels the ground."""
         factor = 2.0**times
         return replace(
             self,
@@ -61,12 +65,32 @@ class Ground(Force):
             J = J[3:] + np.stack([cross(column, arm) for column in J[:3].T], axis=1)
             velocity = J @ v
             normal = stiffness * soft_positive(height - origin[2] - arm[2], smoothing)
-            normal = normal * soft_positive(1 - damping * velocity[2], 0.05)
+            normal = normal * soft_positive(1 - damping * velocity[2], _RELEASE)
             sliding = velocity[:2] - numbers[6:8]
-            found.append(
-                (J, vector([*sliding * (-friction * normal / sqrt(sliding @ sliding + slip * slip)), normal]))
-            )
+            drag = friction * normal / sqrt(sliding @ sliding + slip * slip)
+            found.append((J, vector([*sliding * -drag, normal])))
         return found
 
     def torques(self, mechanics: Mechanics, q: Vector, v: Vector, numbers: Vector) -> Vector:
         return np.sum([force @ J for J, force in self.contacts(mechanics, q, v, numbers)], axis=0)
+
+
+def _forces(dynamics: Dynamics, q: Vector, v: Vector) -> Vector:
+    grounds = [(force, numbers) for force, numbers in dynamics.forces if isinstance(force, Ground)]
+    return np.concatenate(
+        [
+            force
+            for ground, numbers in grounds
+            for _, force in ground.contacts(dynamics.mechanics, q, v, numbers)
+        ]
+    )
+
+
+def contact_forces(robot: Robot, mechanism: Mechanism, q: Array, v: Array) -> dict[str, Array]:
+    """The ground's force on each contact, in world axes."""
+    names = [s.name for force in mechanism.forces if isinstance(force, Ground) for s in force.spheres]
+    if not names:
+        return {}
+    function = Function(mechanism, _forces, {"q": robot.nq, "v": robot.nv}, {}, 3 * len(names))
+    rows = function.bound(robot.backend, np.array(list(robot.parameters.values())))(q, v)
+    return dict(zip(names, np.split(rows, len(names), axis=-1)))

@@ -85,7 +85,7 @@ class Dynamics:
             *(len(f.constants) for f in mechanism.forces),
         ]
         _, self.weights, *numbers = np.split(constants, np.cumsum(sizes))
-        self._forces = list(zip(mechanism.forces, numbers))
+        self.forces = list(zip(mechanism.forces, numbers))
 
     @cached_property
     def mechanics(self) -> Mechanics:
@@ -102,17 +102,17 @@ class Dynamics:
         return closure.q, closure.velocity(v[closure.independent]), closure
 
     def _applied(self, q: Vector, v: Vector) -> Vector | float:
-        return sum((force.torques(self.mechanics, q, v, numbers) for force, numbers in self._forces), 0.0)
+        return sum((force.torques(self.mechanics, q, v, numbers) for force, numbers in self.forces), 0.0)
 
     def torques(self, q: Vector, v: Vector, a: Vector) -> Vector:
         """What the joints of the cut tree would need."""
         tau = self.mechanics.torques(q, v, a)
-        return tau - self._applied(q, v) if self._forces else tau
+        return tau - self._applied(q, v) if self.forces else tau
 
     def accelerations(self, q: Vector, v: Vector, tau: Vector, closure: Closure | None = None) -> Vector:
         """With loops, q must be closed, and only the independent entries of v are read."""
         if not self.model.loops:
-            return self.mechanics.accelerations(q, v, tau + self._applied(q, v) if self._forces else tau)
+            return self.mechanics.accelerations(q, v, tau + self._applied(q, v) if self.forces else tau)
         closure = closure or self.closure(q)
         dz = v[closure.independent]
         return self.driven(q, closure.velocity(dz), closure.acceleration(dz, 0.0 * dz), closure.G, tau)

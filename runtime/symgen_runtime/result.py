@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, Literal, NamedTuple, Protocol
+from typing import Any, Literal, NamedTuple, Protocol, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -161,3 +161,13 @@ class Result:
         flat = self.trajectory.sample(np.clip(t.ravel(), 0, self.duration))
         shaped = {name: x.reshape(t.shape + x.shape[1:]) for name, x in vars(flat).items()}
         return type(flat)(**shaped)
+
+    def contact_forces(self, times: ArrayLike) -> dict[str, Array]:
+        """The ground's force on each contact, in world axes: the times' shape, and an axis of 3."""
+        from symgen_runtime.contact import contact_forces
+
+        motion, trajectory = self.sample(times), cast(Any, self.trajectory)
+        if isinstance(motion, SystemMotion):
+            return {}
+        robot = getattr(trajectory, "plant", None) or trajectory.robot
+        return contact_forces(robot, trajectory.mechanism, motion.q, motion.v)

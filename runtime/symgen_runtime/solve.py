@@ -94,7 +94,7 @@ def solve_task(task: Task, method: str | None = None, restarts: int | None = Non
         result = solver.result(solver.run(method, None), method)
         if restarts == 1 and result.status == "infeasible":
             result = _second_tries(task, solver, result)
-    if restarts > 1 and result.message != INTERRUPTED:
+    if restarts > 1 and not result.message.startswith(INTERRUPTED):
         result = _best_of(task, result, restarts, time.perf_counter() - start)
     result.seconds = time.perf_counter() - start
     return result
@@ -106,7 +106,7 @@ def _second_tries(task: Task, solver: Solver, first: Result) -> Result:
         outcome = solver.run(first.method, np.random.default_rng([task.settings.seed, index]))
         if (result := solver.result(outcome, first.method)).status == "converged":
             return result
-        if result.message == INTERRUPTED:
+        if result.message.startswith(INTERRUPTED):
             break
     return first
 
@@ -126,7 +126,7 @@ def _best_of(task: Task, first: Result, restarts: int, seconds: float) -> Result
         for outcome in outcomes:
             with _borrowed(task, first.method) as solver:
                 results.append(solver.result(outcome, first.method))
-            if results[-1].message == INTERRUPTED:
+            if results[-1].message.startswith(INTERRUPTED):
                 break
             if time.perf_counter() > reported + 2:
                 log.info("solved from %d of %d guesses", len(results), restarts)

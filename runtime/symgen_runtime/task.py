@@ -62,6 +62,7 @@ class Settings:
     restarts: int = 1
     seed: int = 0
     where: Location | None = None
+    is_rough: bool = field(default=False, kw_only=True)  # the result only serves as another solve's guess
 
     def step_count(self, duration: float) -> int:
         return self.steps or min(max(round(duration / 0.02), 100), 1000)

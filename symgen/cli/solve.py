@@ -39,6 +39,12 @@ def _lines(result: Result) -> list[str]:
     lines = table((), rows)
     if result.parameters:
         lines += ["", *table(("parameter", "value"), result.parameters.items())]
+    if result.optima:
+        optima = [
+            (k, f"{cost:.9g}", f"{optimum.duration:.6g} s", len(starts))
+            for k, (cost, starts, optimum) in enumerate(result.optima, 1)
+        ]
+        lines += ["", *table(("optimum", "cost", "duration", "starts"), optima)]
     if result.margins:
         header = ("tightest limits", "of", "value", "bound", "at", "margin", "")
         lines += ["", *table(header, map(_margin_row, result.margins[:MARGINS_SHOWN]))]

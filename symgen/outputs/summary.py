@@ -22,6 +22,15 @@ def summary(result: Result) -> dict[str, Any]:
         "seconds": result.seconds,
         "joint_names": list(result.joint_names),
         "margins": [asdict(margin) for margin in result.margins],
+        "optima": [
+            {
+                "cost": cost,
+                "starts": starts,
+                "duration": optimum.duration,
+                "parameters": dict(optimum.parameters),
+            }
+            for cost, starts, optimum in result.optima
+        ],
     }
 
 

@@ -71,5 +71,13 @@ def test_an_interrupted_write_keeps_the_old_file(tmp_path):
     assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
 
 
+def test_restarts_list_the_optima(cli):
+    facts = cli("solve", TASK, "--restarts", 3, "--json").facts
+    assert facts["optima"][0]["cost"] == facts["cost"]
+    assert sorted(start for optimum in facts["optima"] for start in optimum["starts"]) == [0, 1, 2]
+    rows = [line.split()[:2] for line in cli("solve", TASK, "--restarts", 3).out.splitlines()]
+    assert rows[rows.index(["optimum", "cost"]) + 1] == ["1", f"{facts['cost']:.9g}"]
+
+
 def test_negative_restarts_are_refused(cli):
     assert cli("solve", TASK, "--restarts", -1).code == 2

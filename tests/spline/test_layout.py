@@ -62,9 +62,14 @@ def test_too_few_control_points_for_the_ends():
         symgen.solve(slide(goal={"q": 1, "a": 0}, solver={"degree": 3, "control_points": 4}))
 
 
-def test_a_passive_joint_is_refused():
-    with pytest.raises(symgen.InputError, match="'elbow', which is passive"):
-        symgen.solve(lift(two_link(actuated=False)), "newton")
+def test_a_passive_joint_has_no_spline():
+    layout = Layout(lift(two_link(actuated=False), "recursive"))
+    assert (layout.joints, layout.passive, layout.size) == ([0], [1, 3], 9)
+
+
+def test_a_robot_without_motors_is_refused():
+    with pytest.raises(symgen.InputError, match="no actuated joint"):
+        symgen.solve(slide(slider(actuated=False), "recursive", minimize={"velocity": 1}), "newton")
 
 
 @pytest.mark.parametrize("kind", ["ball", "floating"])

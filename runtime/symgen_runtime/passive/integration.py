@@ -30,10 +30,8 @@ class Integration:
         key, z, states = self._last
         if key != u.tobytes():
             given = np.vstack([block.inputs(self.layout, u) for block in self.rates])
-            z, states = (
-                np.hstack([given, np.empty((len(given), self.size))]),
-                np.empty((len(given) + 1, self.size)),
-            )
+            z = np.hstack([given, np.empty((len(given), self.size))])
+            states = np.empty((len(given) + 1, self.size))
             states[0] = u[-self.size :]
             self.steps.integrate(self.rates[0].kernels[0], z, self.data, self.constants, states)
             self._last = u.tobytes(), z, states

@@ -7,20 +7,31 @@ import numpy as np
 from symgen_runtime.algebra import Array
 from symgen_runtime.inertia_check import require_inertia
 from symgen_runtime.optimize.program import Run
+from symgen_runtime.passive.runge_kutta import interpolation
 from symgen_runtime.passive.trajectory import PassiveTrajectory
 from symgen_runtime.passive.transcription import PassiveTranscription
-from symgen_runtime.result import Iteration, Result
+from symgen_runtime.result import INTERRUPTED, Iteration, Result
 from symgen_runtime.spline.solver import QUADRATURE_TOLERANCE, SplineSolver
 from symgen_runtime.task import Task
 
 _LEAST_STEPS = 48
 _MOST_STEPS = 8192
 _STATE_TOLERANCE = 2e-5  # of each state's range, or of 1; results promise 1e-4
+_ROUGH = 1e3  # tolerances: enough for a motion that only serves as a guess
+_WATCH_EVERY = 8  # iterations
+_UNSETTLED = (
+    f"the passive joints' motion does not settle in {_MOST_STEPS} steps; "
+    "it is too stiff or too unstable for splines, so use a shooting method"
+)
 
 
 @dataclass
 class PassiveRun(Run):
     level: int = 0
+
+
+class _StepsTooLong(Exception):
+    """Carries the run so far, and the level that it needs."""
 
 
 class PassiveSolver:
@@ -47,14 +58,16 @@ class PassiveSolver:
 
     def _error(self, level: int, x: Array) -> float:
         """In tolerances, as halving the steps shows it."""
-        coarse, fine = self._states(level, x)[::4], self._states(level + 1, x)[::8]
+        states, fine = self._states(level, x), self._states(level + 1, x)[4::4]
+        halves = np.arange(len(fine))  # samples are interpolated, so look inside the steps too
+        rows, weights = interpolation(halves // 2, (halves % 2 + 1) / 2)
+        coarse = np.einsum("kr,krs->ks", weights, states[rows])
         drift = (abs(coarse - fine) / np.maximum(np.ptp(fine, axis=0), 1)).max() / _STATE_TOLERANCE
         programs = [self._solver(k).transcription.program(1, False) for k in (level, level + 1)]
         costs = [program.cost(x) for program in programs]
         size = max(abs(costs[1]), 1e-3 * programs[1].magnitude(), 1e-9)
-        return float(
-            np.nan_to_num(np.max([drift, abs(costs[0] - costs[1]) / size / QUADRATURE_TOLERANCE]), nan=np.inf)
-        )
+        error = np.maximum(drift, abs(costs[0] - costs[1]) / size / QUADRATURE_TOLERANCE)
+        return np.inf if np.isnan(error) else float(error)
 
     def _refined(self, level: int, x: Array, allowed: float) -> int | None:
         """The first level from this one on whose error is allowed."""
@@ -69,26 +82,37 @@ class PassiveSolver:
     ) -> PassiveRun:
         level = earlier.level if earlier else 0
         x = earlier.x if earlier else self._solver(0).start(random)
-        allowed = 1.0 if self.task.settings.tolerance < 1e-6 else 1e3  # a rough solve needs no more
-        level, history = self._refined(level, x, 1e3) or level, list[Iteration]()
-        while True:
-            run = self._solver(level).descend(method, x, warm=bool(earlier or history))
-            history += run.history
-            # Steps that are too long can also stall a solve, or make it look infeasible.
-            finer = (
-                level
-                if run.status == "iteration_limit"
-                else self._refined(level, run.x, allowed if run.status == "converged" else 1e3)
-            )
-            if finer is None and run.status == "converged":
-                run.end(
-                    "failed",
-                    f"the passive joints' motion does not settle in {_MOST_STEPS} steps; it is too stiff or too unstable for splines, so use a shooting method",
-                )
-            if finer in (None, level):
-                return PassiveRun(**vars(replace(run, history=history)), level=level)
-            level, x = finer or 0, run.x
-            history = history[:-1] or history
+        level = self._refined(level, x, _ROUGH) or level
+        run = self._descend(level, method, x, bool(earlier), [])
+        try:
+            while run.status != "iteration_limit":
+                # Steps that are too long can also stall a solve, or make it look infeasible.
+                is_final = run.status == "converged" and not self.task.settings.is_rough
+                finer = self._refined(run.level, run.x, 1.0 if is_final else _ROUGH)
+                if finer is None and run.status == "converged":
+                    run.end("failed", _UNSETTLED)
+                if finer is None or finer == run.level:
+                    break
+                run = self._descend(finer, method, run.x, True, run.history[:-1])
+        except KeyboardInterrupt:
+            run.end("iteration_limit", INTERRUPTED)
+        return run
+
+    def _descend(self, level: int, method: str, x: Array, warm: bool, before: list[Iteration]) -> PassiveRun:
+        def watch(run: Run) -> None:
+            """Steps that suited the guess may be unstable once a foot lands, and then the descent crawls."""
+            is_due = len(run.history) % _WATCH_EVERY == 0
+            is_off = is_due and self._error(level, run.x) > 3 * _ROUGH
+            if is_off and (finer := self._refined(level + 1, run.x, 3 * _ROUGH)):
+                raise _StepsTooLong(run, finer)
+
+        can_refine = (self._first << level + 1) * self._spans <= _MOST_STEPS
+        try:
+            run = self._solver(level).descend(method, x, warm, watch if can_refine else None)
+        except _StepsTooLong as stop:
+            run, finer = stop.args
+            return self._descend(finer, method, run.x, True, before + run.history[:-1])
+        return PassiveRun(**vars(replace(run, history=before + run.history, watch=None)), level=level)
 
     def result(self, run: PassiveRun, method: str) -> Result:
         result = self._solver(run.level).result(run, method)

@@ -21,12 +21,8 @@ class PassiveTrajectory(SplineTrajectory):
 
     def sample(self, times: Array) -> Motion:
         model, bases = self.robot.model, [basis(self.degree, len(points)) for points in self.points]
-        x, a, motors = (
-            np.zeros((len(times), model.nq + model.nv)),
-            np.zeros((len(times), model.nv)),
-            list(model.actuated),
-        )
-        q, v = x[:, : model.nq], x[:, model.nq :]
+        x, a = np.zeros((len(times), model.nq + model.nv)), np.zeros((len(times), model.nv))
+        q, v, motors = x[:, : model.nq], x[:, model.nq :], list(model.actuated)
         q[:, model.positions(motors)], v[:, motors], a[:, motors] = self.channels(times, 3)
         places = self._places(times)
         for k, spline in enumerate(bases):
