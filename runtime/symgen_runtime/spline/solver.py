@@ -1,5 +1,6 @@
 """Solves a task on splines, refining the quadrature and the check points until both can be trusted."""
 
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -48,7 +49,7 @@ class SplineSolver:
     def run(self, method: str, random: np.random.Generator | None, earlier: Run | None = None) -> Run:
         return self.descend(method, earlier.x if earlier else self.start(random), warm=earlier is not None)
 
-    def descend(self, method: str, x: Array, warm: bool) -> Run:
+    def descend(self, method: str, x: Array, warm: bool, watch: Callable[[Run], None] | None = None) -> Run:
         """A warm start is near the optimum already, so it needs no damping and little barrier."""
         settings, kind = self.task.settings, METHODS[method]
 
@@ -60,12 +61,12 @@ class SplineSolver:
         run = Run(
             x, kind.iterations if settings.iterations is None else settings.iterations, settings.tolerance
         )
-        self._pieces = 1
+        self._pieces, run.watch = 1, watch
         try:
             if self._try_without or not self._constrained:
                 self._without_constraints(run, make())
             if self._constrained and (run.status == "failed" or self._worst(run).margin < -TOLERANCE):
-                run = Run(x, run.limit, run.tolerance, reported=run.reported)
+                run = Run(x, run.limit, run.tolerance, reported=run.reported, watch=watch)
                 self._pieces = 1
                 self._with_constraints(run, InteriorPoint(run, make(), warm))
         except KeyboardInterrupt:
@@ -95,9 +96,16 @@ class SplineSolver:
         return False
 
     def _without_constraints(self, run: Run, method: Newton) -> None:
-        descend(self.transcription.program(self._pieces, False), run, method)
+        guide = self.layout.guide if self._constrained else None
+        breaks = guide.breaks if guide else 0
+
+        def at_edge() -> bool:
+            """Without its limits a closed chain may crawl along the edge of its workspace."""
+            return guide is not None and guide.breaks > breaks
+
+        descend(self.transcription.program(self._pieces, False), run, method, at_edge)
         while run.status == "converged" and not self._integral_holds(run):
-            descend(self.transcription.program(self._pieces, False), run, method)
+            descend(self.transcription.program(self._pieces, False), run, method, at_edge)
 
     def _with_constraints(self, run: Run, interior: InteriorPoint) -> None:
         """Check points are added early, while the barrier is still soft enough to absorb them."""
