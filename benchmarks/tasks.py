@@ -67,9 +67,8 @@ def panda_reach(steps: int = 100) -> Spec:
 def chain_curl(joints: int) -> Spec:
     """The same total bend, however many joints share it.
 
-    Effort alone lets the light outer links whip about. With n joints each turns 1/n as fast, so the
-    sum of squared speeds falls as 1/n while that of squared torques grows as n. A weight in n² keeps
-    the two in proportion.
+    Effort alone lets the light outer links whip about. With n joints each turns 1/n as fast, so a
+    weight in n² charges each joint the same for its share of the bend.
     """
     task = rest_to_rest(chain(joints), [0.0] * joints, [1.8 / joints] * joints, 5, 12)
     return task | {"minimize": [{"effort": 1}, {"velocity": 0.1 * joints**2}]}
