@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import numpy as np
+import yaml
 from scipy.integrate import simpson
 from scipy.linalg import null_space
 
@@ -64,6 +65,15 @@ def test_the_camel_rises_one_end_first_onto_straight_arms():
     for elbow in ("left_elbow", "right_elbow"):
         assert abs(camel.q[elbow]).min() < np.radians(3)
     assert camel.result.cost < camel.result.history[0].cost / 2
+
+
+def test_the_camel_converges_beside_its_singular_pose_without_the_stops():
+    folder = Path(symgen_examples.__file__).parent
+    task = yaml.safe_load((folder / "camel.yaml").read_text())
+    result = symgen.solve(task | {"robot": folder / task["robot"], "limits": []})
+    assert result.status == "converged" and "short of a singular pose" in result.message
+    elbow = result.sample(np.linspace(0, 2, 1001)).q[:, result.joint_names.index("left_elbow")]
+    assert 0 < elbow.min() < np.radians(5)
 
 
 def test_the_rower_s_motors_do_the_work_of_the_stroke():

@@ -22,6 +22,7 @@ class Factorization:
             for count, (i, factor) in enumerate(self._L[k], 1):
                 for j in coupled[:count]:
                     rows[i][j] = rows[i][j] - factor * rows[k][j]
+        self.pivots = vector(rows[k][k] for k in range(n))
 
     def solve(self, b: Vector) -> Vector:
         x = list(b)

@@ -85,17 +85,17 @@ class Closure:
         self.dependent = [i for i in range(model.nv) if i not in model.independent]
         self.Phi = gap_jacobian(model, mechanics, q)
         self._Phi_d = self.Phi[:, self.dependent]
-        self._normal = Factorization(self._Phi_d.T @ self._Phi_d)
+        self.normal = Factorization(self._Phi_d.T @ self._Phi_d)
 
     def at(self, q: Vector) -> "Closure":
         return Closure(self.calculus, self.model, self.mechanics, q)
 
     def _solve(self, gap: Vector) -> Vector:
-        return self._normal.solve(gap @ self._Phi_d)
+        return self.normal.solve(gap @ self._Phi_d)
 
     def solve_transposed(self, torques: Vector) -> Vector:
         """The least loop forces that exert these torques on the dependent joints."""
-        return self._Phi_d @ self._normal.solve(torques)
+        return self._Phi_d @ self.normal.solve(torques)
 
     def _spread(self, dependent: Vector, independent: Vector | float = 0.0) -> Vector:
         values = np.zeros(self.model.nv).astype(object)

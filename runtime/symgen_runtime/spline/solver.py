@@ -1,11 +1,13 @@
 """Solves a task on splines, refining the quadrature and the check points until both can be trusted."""
 
 from collections.abc import Callable
-from functools import partial
+from dataclasses import replace
+from functools import cached_property, partial
 
 import numpy as np
 
 from symgen_runtime.algebra import Array
+from symgen_runtime.loops import regularity
 from symgen_runtime.optimize.curvature import METHODS, Newton
 from symgen_runtime.optimize.descent import descend
 from symgen_runtime.optimize.interior import InteriorPoint
@@ -16,10 +18,12 @@ from symgen_runtime.spline.peaks import TOLERANCE, Inspection
 from symgen_runtime.spline.trajectory import SplineTrajectory
 from symgen_runtime.spline.transcription import CHECKS_A_SPAN, Bounded, Transcription
 from symgen_runtime.task import Task
+from symgen_runtime.terms.base import Span
 
 QUADRATURE_TOLERANCE = 1e-5  # results promise 1e-4
 _MOST_PIECES = 256
 _MOST_ROUNDS = 40
+_PATIENCE = 25  # trial steps outside a closed chain's workspace, where there are no limits to turn to
 
 
 class SplineSolver:
@@ -47,7 +51,25 @@ class SplineSolver:
         return self.guess if random is None else varied_guess(self.layout, self.guess, random)
 
     def run(self, method: str, random: np.random.Generator | None, earlier: Run | None = None) -> Run:
-        return self.descend(method, earlier.x if earlier else self.start(random), warm=earlier is not None)
+        x, guide = earlier.x if earlier else self.start(random), self.layout.guide
+        breaks = guide.breaks if guide else 0
+        run = self.descend(method, x, warm=earlier is not None)
+        if guide and guide.breaks > breaks and run.status == "failed":
+            run = self._off_the_edge.descend(method, x, warm=False)
+            if (tightest := self._off_the_edge._worst(run, among=regularity.LABEL)).margin < 1e-4:
+                run.message += f"; it keeps just short of a singular pose of {tightest.name} at t = {tightest.time:.4g} s"
+        return run
+
+    @cached_property
+    def _off_the_edge(self) -> "SplineSolver":
+        """The edge of a closed chain's workspace only blocks steps, but they can slide along a constraint."""
+        layout, u = self.layout, self.layout.expand(self.guess)
+        path, whole = layout.assembly(u), Span(0, len(layout.bases))
+        assert isinstance(path, np.ndarray)
+        guard = regularity.regularity(layout.model, layout.parameters_in(u), path, whole)
+        return SplineSolver(
+            replace(self.task, constraints=(*self.task.constraints, guard)), self.transcription.parameters
+        )
 
     def descend(self, method: str, x: Array, warm: bool, watch: Callable[[Run], None] | None = None) -> Run:
         """A warm start is near the optimum already, so it needs no damping and little barrier."""
@@ -74,9 +96,11 @@ class SplineSolver:
         run.cost = self.transcription.program(2 * self._pieces, False).cost(run.x)
         return run
 
-    def _worst(self, run: Run) -> Margin:
+    def _worst(self, run: Run, among: str = "") -> Margin:
         margins = self.inspection.margins(self.layout.expand(run.x), enforced=True)
-        return min(margins, key=lambda margin: margin.margin)
+        return min(
+            (margin for margin in margins if among in margin.constraint), key=lambda margin: margin.margin
+        )
 
     def _integral_holds(self, run: Run) -> bool:
         """Compare the quadrature with one twice as fine, and adopt that one if they differ."""
@@ -96,8 +120,8 @@ class SplineSolver:
         return False
 
     def _without_constraints(self, run: Run, method: Newton) -> None:
-        guide = self.layout.guide if self._constrained else None
-        breaks = guide.breaks if guide else 0
+        guide = self.layout.guide
+        breaks = (guide.breaks if guide else 0) + (0 if self._constrained else _PATIENCE)
 
         def at_edge() -> bool:
             """Without its limits a closed chain may crawl along the edge of its workspace."""
