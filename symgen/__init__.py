@@ -1,6 +1,6 @@
 """A motion compiler for robots: from a robot file to an optimal motion, on generated C."""
 
-from symgen.api import load, load_task, problem, solve
+from symgen.api import load, load_result, load_task, problem, solve
 from symgen.equations import equations
 from symgen.inverse_kinematics import inverse_kinematics
 from symgen_runtime.errors import BuildError, InputError, SymgenError, SymgenWarning
@@ -26,6 +26,7 @@ __all__ = [
     "equations",
     "inverse_kinematics",
     "load",
+    "load_result",
     "load_task",
     "minimum_jerk",
     "problem",

@@ -2,11 +2,14 @@
 
 import os
 from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from symgen.backends import make_plant
 from symgen.readers.document import from_python, read_yaml
 from symgen.readers.robot import plant_from_entry, read_plant
+from symgen_runtime.errors import InputError
 from symgen_runtime.result import Result
 from symgen_runtime.task import Task
 
@@ -27,12 +30,37 @@ def load(source: Source, backend: str = "generated", friction: bool = True) -> A
     return make_plant(read_plant(source, friction), backend)
 
 
-def load_task(source: Source, backend: str = "generated") -> Task:
-    """A task from a file, or from a dict with a task file's keys, whose `robot` may be a loaded one."""
+def load_task(
+    source: Source, backend: str = "generated", guess: Result | str | os.PathLike[str] | None = None
+) -> Task:
+    """A task from a file, or from a dict with a task file's keys, whose `robot` may be a loaded one.
+
+    `guess`, such as a result or a saved one's path, overrides the task's own.
+    """
     from symgen.readers.task import task_from_entry
 
     entry = from_python(source, "task") if isinstance(source, Mapping) else read_yaml(source)
+    if guess is not None:
+        entry = replace(entry, raw=entry.mapping() | from_python({"guess": guess}, "task").mapping())
     return task_from_entry(entry, backend)
+
+
+def load_result(path: str | os.PathLike[str], backend: str = "recursive") -> Result:
+    """A result that `Result.save` or `symgen solve --out` wrote as NPZ. It needs no other file."""
+    from symgen.storage.results import read_result
+
+    return read_result(path, backend)
+
+
+def _save(result: Result, path: str | os.PathLike[str], rate: float, force: bool) -> None:
+    from symgen.outputs.motion import write_motion
+
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"expected a path to save to, not a {type(path).__name__}")
+    write_motion(Path(path), result, rate, force)
+
+
+Result._writer = _save
 
 
 def solve(task: Task | Source, method: str | None = None, restarts: int | None = None) -> Result:

@@ -1,9 +1,10 @@
 """What a solve returns."""
 
+import os
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, Literal, NamedTuple, Protocol, cast
+from typing import Any, ClassVar, Literal, NamedTuple, Protocol, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -90,6 +91,9 @@ class Result:
     measure: Callable[[], list[Margin]] = field(repr=False)
     seconds: float = 0.0  # solving alone, without building
     optima: list[Optimum] = field(default_factory=list, repr=False)  # found by restarts, best first
+    _writer: ClassVar[Callable[..., None] | None] = (
+        None  # files belong to symgen, which this package cannot import
+    )
 
     def __getstate__(self) -> dict[str, Any]:
         """`measure` holds compiled code, so a pickle takes its answer."""
@@ -161,6 +165,15 @@ class Result:
         flat = self.trajectory.sample(np.clip(t.ravel(), 0, self.duration))
         shaped = {name: x.reshape(t.shape + x.shape[1:]) for name, x in vars(flat).items()}
         return type(flat)(**shaped)
+
+    def save(self, path: str | os.PathLike[str], rate: float = 100.0, force: bool = False) -> None:
+        """Write it whole to a .npz file for `symgen.load_result`, or only its samples to a .csv file.
+
+        `rate` is in samples a second. Only `force` replaces a file that symgen did not write.
+        """
+        if Result._writer is None:
+            raise InputError("saving needs the symgen package; import symgen first")
+        Result._writer(self, path, rate, force)
 
     def contact_forces(self, times: ArrayLike) -> dict[str, Array]:
         """The ground's force on each contact, in world axes: the times' shape, and an axis of 3."""

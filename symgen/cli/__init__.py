@@ -6,12 +6,13 @@ from collections.abc import Sequence
 from typing import NoReturn
 
 import symgen
-from symgen.cli import build, check, compare, example, info, solve
+from symgen.cli import build, check, compare, example, info, schema, solve
 from symgen.cli.console import diagnostics, say, show
 from symgen.cli.report import Report
+from symgen.inputs import protected_inputs
 from symgen_runtime.errors import InputError, SymgenError
 
-COMMANDS = (solve, compare, build, check, info, example)
+COMMANDS = (solve, compare, build, check, info, example, schema)
 BAD_INPUT, INTERRUPTED, PIPE_CLOSED = 2, 130, 141
 
 
@@ -47,7 +48,7 @@ def _failure(error: SymgenError, code: int) -> Report:
 def _run(arguments: Sequence[str]) -> Report:
     try:
         args = _parser().parse_args(arguments)
-        with diagnostics():
+        with diagnostics(), protected_inputs():
             return args.run(args)
     except SymgenError as error:
         return _failure(error, BAD_INPUT)

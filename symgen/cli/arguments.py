@@ -17,6 +17,10 @@ def add_task(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def add_force(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--force", action="store_true", help="replace files that symgen did not write")
+
+
 def positive(text: str) -> float:
     try:
         if 0 < float(text) < math.inf:

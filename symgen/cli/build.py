@@ -6,7 +6,7 @@ from functools import partial
 from pathlib import Path
 
 from symgen.cli import systems
-from symgen.cli.arguments import add_robot
+from symgen.cli.arguments import add_force, add_robot
 from symgen.cli.kernels import Wanted, body_kernels_of, end_frames, kernels_of, label
 from symgen.cli.loops import PREFIX
 from symgen.cli.report import Report, milliseconds, table
@@ -23,6 +23,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--out", metavar="DIR", default="generated", help="write to DIR/NAME (generated/NAME)"
     )
+    add_force(parser)
 
 
 def run(args: argparse.Namespace) -> Report:
@@ -63,7 +64,7 @@ def run(args: argparse.Namespace) -> Report:
                 files[f"{stem}.{TABLE}"] = path.read_bytes()
         facts = {key: entry.facts[key] for key in ("operations", "generate_seconds", "compile_seconds")}
         kernels.append({"name": name, "frames": frames, "file": f"{stem}.c", **facts})
-    write_sources(folder, files)
+    write_sources(folder, files, args.force)
 
     seconds = time.perf_counter() - start
     rows = [

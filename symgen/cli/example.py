@@ -59,7 +59,7 @@ def run(args: argparse.Namespace) -> Report:
         )
     written = [file for file in files if file not in present]
     for file in written:
-        write_bytes(Path(file), files[file])
+        write_bytes(Path(file), files[file], claimed=False)
     lines = [f"Wrote {file}" if file in written else f"{file} is here already" for file in files]
     command = "solve" if "minimize" in read_yaml(FOLDER / f"{name}.yaml").mapping() else "info"
     lines.append(f"Next: symgen {command} {name}.yaml")

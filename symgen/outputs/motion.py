@@ -1,6 +1,7 @@
 """Writes a result's motion in the format that the file's name asks for."""
 
 import math
+from numbers import Real
 from pathlib import Path
 
 import numpy as np
@@ -18,30 +19,32 @@ BLOCK = 4096  # samples at a time, which bounds the recursive backend's memory
 WRITERS = {".csv": write_csv, ".npz": write_npz}
 
 
-def require_motion_path(path: Path) -> None:
+def require_motion_path(path: Path, force: bool = False) -> None:
     if path.suffix.lower() not in WRITERS:
         raise InputError(
             f"cannot tell which format to write {path} in; end its name with {' or '.join(WRITERS)}"
         )
-    require_writable(path)
+    require_writable(path, force)
 
 
 def sample_times(duration: float, rate: float) -> Array:
     """Every 1 / rate seconds from 0, and the end, which may follow after a shorter step."""
+    if not isinstance(rate, Real) or not 0 < float(rate) < math.inf:
+        raise InputError(f"the rate must be a number of samples a second above 0, not {rate!r}")
     if duration * rate > MAX_SAMPLES:
         raise InputError(f"{duration:g} s at {rate:g} Hz is over {MAX_SAMPLES:,} samples; lower the rate")
     steps = max(math.ceil(duration * rate - 1e-6), 1)
     return np.append(np.arange(steps) / rate, duration)
 
 
-def write_motion(path: Path, result: Result, rate: float = RATE) -> int:
+def write_motion(path: Path, result: Result, rate: float = RATE, force: bool = False) -> int:
     """Returns the number of samples."""
-    require_motion_path(path)
+    require_motion_path(path, force)
     times = sample_times(result.duration, rate)
     blocks = [result.sample(times[k : k + BLOCK]) for k in range(0, len(times), BLOCK)]
     motion = type(blocks[0])(
         *(np.concatenate([getattr(b, name) for b in blocks]) for name in vars(blocks[0]))
     )
-    with replacing(path) as stream:
+    with replacing(path, force) as stream:
         WRITERS[path.suffix.lower()](stream, result, motion)
     return len(times)

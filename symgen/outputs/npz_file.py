@@ -5,12 +5,12 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from symgen.outputs.summary import strict_json, summary
-from symgen_runtime.result import Iteration, Motion, Result, SystemMotion
-
-FORMAT = 1
+from symgen_runtime.result import Motion, Result, SystemMotion
 
 
 def write_npz(stream: BinaryIO, result: Result, motion: Motion | SystemMotion) -> None:
+    from symgen.storage.results import store_result
+
     arrays: dict[str, Any] = dict(vars(motion))
     if isinstance(motion, SystemMotion):  # x and u are the steps', as in a Result
         arrays = {"t": motion.t, "states": motion.x, "controls": motion.u}
@@ -19,15 +19,14 @@ def write_npz(stream: BinaryIO, result: Result, motion: Motion | SystemMotion) -
             name: np.array(getattr(result, name), str) for name in ("position_names", "velocity_names")
         }
     if result.x is not None:
-        arrays |= {name: getattr(result, name) for name in ("step_times", "x", "u", "gains", "control_names")}
+        arrays |= {name: getattr(result, name) for name in ("step_times", "control_names")}
     np.savez(
         stream,
-        format=FORMAT,
         summary=strict_json(summary(result)),
         status=result.status,
         cost=result.cost,
         duration=result.duration,
         joint_names=np.array(result.joint_names, str),
-        history=np.array(result.history, float).reshape(-1, len(Iteration._fields)),
         **arrays,
+        **store_result(result),
     )

@@ -27,18 +27,19 @@ def _own_files(folder: Path) -> set[str]:
         return set()
 
 
-def write_sources(folder: Path, files: dict[str, bytes]) -> None:
+def write_sources(folder: Path, files: dict[str, bytes], force: bool = False) -> None:
     own = _own_files(folder)
     changed = [name for name in sorted(files) if not has_content(folder / name, files[name])]
-    if foreign := [name for name in changed if name not in own and os.path.lexists(folder / name)]:
+    foreign = [name for name in changed if name not in own and os.path.lexists(folder / name)]
+    if foreign and not force:
         raise InputError(
             f"{folder} holds files that were edited, or that symgen did not write: {', '.join(foreign)}. "
-            "Nothing was changed; move or delete them, or choose another folder with --out"
+            "Nothing was changed; move them, choose another folder with --out, or replace them with --force"
         )
     for name in changed:
-        write_bytes(folder / name, files[name])
+        write_bytes(folder / name, files[name], force=True, claimed=False)
     for name in own - set(files):
         with contextlib.suppress(OSError):
             (folder / name).unlink()
     manifest = {"format": FORMAT, "files": {name: _digest(files[name]) for name in sorted(files)}}
-    write_bytes(folder / MANIFEST, json.dumps(manifest, indent=1).encode())
+    write_bytes(folder / MANIFEST, json.dumps(manifest, indent=1).encode(), force=True, claimed=False)

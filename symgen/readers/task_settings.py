@@ -1,5 +1,6 @@
 """The `solver` and the `guess` of a task."""
 
+import os
 from collections.abc import Callable
 from typing import Any
 
@@ -23,7 +24,7 @@ from symgen_runtime.task import (
 MAX_CONTROL_POINTS = 10_000
 MAX_STEPS = 200_000
 
-_GUESSES = ("line", "minimum_jerk", "hold", "zero")
+GUESSES = ("line", "minimum_jerk", "hold", "zero")
 _FAMILY_KEYS = {
     "spline": ("degree", "control_points", "position_limits"),
     "shooting": ("steps", "integrator"),
@@ -69,20 +70,32 @@ def read_resolution(phase: dict[str, Entry], settings: Settings) -> dict[str, in
 
 def read_guess(entry: Entry, model: Model | SystemModel) -> str | Result | Samples:
     if isinstance(entry.raw, Result):
-        names = model.states if isinstance(model, SystemModel) else [joint.name for joint in model.joints]
-        if list(names) != entry.raw.joint_names:
-            raise entry.error(
-                f"the guess moves {', '.join(entry.raw.joint_names)}; give a result for the same robot"
-            )
-        return entry.raw
+        return _suitable(entry, entry.raw, model)
+    if isinstance(entry.raw, os.PathLike) or (isinstance(entry.raw, str) and "." in entry.raw):
+        from symgen.storage.results import read_result
+
+        return _suitable(entry, read_result(entry.existing_path(), "recursive"), model)
     if not entry.is_map:
-        return entry.choice(_GUESSES)
+        return entry.choice(GUESSES)
     fields = entry.fields(("x", "u"))
     if isinstance(model, SystemModel):
         sizes = {"x": len(model.states), "u": len(model.controls)}
     else:
         sizes = {"x": model.nq + model.nv, "u": len(model.actuated)}
     return Samples(**{key: _rows(item, sizes[key]) for key, item in fields.items()})
+
+
+def _suitable(entry: Entry, guess: Result, model: Model | SystemModel) -> Result:
+    plant = getattr(guess.trajectory, "plant", None)
+    is_system = isinstance(getattr(plant, "model", None), SystemModel)
+    theirs = [*guess.position_names, *(guess.control_names if is_system else ())]
+    ours = [*model.states, *model.controls] if isinstance(model, SystemModel) else list(model.position_names)
+    if theirs != ours or is_system != isinstance(model, SystemModel):
+        kind = "system" if isinstance(model, SystemModel) else "robot"
+        raise entry.error(f"the guess moves {', '.join(theirs)}; give a result for the same {kind}")
+    if not np.isfinite(guess.trajectory.outline()).all():
+        raise entry.error("the guess's motion is not finite; start from another result, or from `line`")
+    return guess
 
 
 def _rows(entry: Entry, size: int) -> Array:

@@ -6,6 +6,7 @@ import re
 from difflib import get_close_matches
 from pathlib import Path
 
+from symgen.inputs import note_input
 from symgen_runtime.errors import InputError, Location
 
 MAX_BYTES = 32 * 2**20
@@ -25,14 +26,16 @@ def read_text(path: str | os.PathLike[str]) -> str:
     """A file's text, with every line ending in \\n."""
     name = os.fspath(path)
     data = _read(name)
+    note_input(name)
     encoding = _encoding(data)
     try:
         text = data.decode(encoding)
+        text.encode()  # some codecs let lone surrogates through
     except LookupError:
         message = f"the declared encoding {encoding!r} is unknown; save the file as UTF-8"
         raise InputError(message, Location(name, 1)) from None
     except UnicodeError as error:
-        start = getattr(error, "start", 0)
+        start = min(getattr(error, "start", 0), len(data) - 1)
         message = (
             f"byte 0x{data[start]:02x} is not {encoding.upper()} text, and the encoding cannot be guessed "
             "safely; save the file as UTF-8"
@@ -41,7 +44,7 @@ def read_text(path: str | os.PathLike[str]) -> str:
     if "\0" in text:
         raise InputError("this is a binary file; give a text file", Location(name))
     # Ctrl-Z ends files from old DOS tools.
-    return re.sub(r"\r+\n|\r", "\n", text).lstrip("\ufeff").rstrip("\x1a")
+    return re.sub(r"(?<!\r)\r++\n", "\n", text).replace("\r", "\n").lstrip("\ufeff").rstrip("\x1a")
 
 
 def _read(name: str) -> bytes:
@@ -58,6 +61,12 @@ def _read(name: str) -> bytes:
     if len(data) > MAX_BYTES:
         raise InputError(f"the file is over the limit of {MAX_BYTES >> 20} MB", Location(name))
     return data
+
+
+def beside(path: Path, *suffixes: str) -> list[Path]:
+    """The files with the same stem and one of these extensions, in small letters or in capitals."""
+    others = (path.with_suffix(spelt) for suffix in suffixes for spelt in (suffix, suffix.upper()))
+    return [other for other in others if os.path.isfile(other)]
 
 
 def missing_hint(path: Path) -> str:
