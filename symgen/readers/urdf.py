@@ -11,7 +11,7 @@ from symgen.readers.draft import Draft, duplicate, unsupported, unsupported_loop
 from symgen.readers.links import PASSIVE_TYPES
 from symgen.readers.review import warn
 from symgen.readers.urdf_loops import read_side_file, read_urdf_loops
-from symgen.readers.xml_tree import XACRO_FIX, Element
+from symgen.readers.xml_tree import Element
 from symgen_runtime.errors import unknown
 from symgen_runtime.model import WORLD, Joint, JointKind, Limits, Link, Mimic
 
@@ -66,6 +66,7 @@ def read_urdf(robot: Element) -> Draft:
             raise unsupported_loop(f"{link!r} is the child of both {other!r} and {name!r}", child.where)
         draft.add(_link(links[link], _joint(element, draft)), parent.text("link"), parent.where)
     _add_root(draft, links)
+    _release_stray_mimics(draft)
     read_urdf_loops(robot, draft, _origin)
     read_side_file(Path(robot.where.file), draft)
     warn("these were ignored", _overlooked(robot), robot.where)
@@ -74,18 +75,11 @@ def read_urdf(robot: Element) -> Draft:
 
 def _refuse_extensions(robot: Element) -> None:
     """Refuses whatever would change the mechanism if it were understood."""
-    stack = [robot]
-    while stack:
-        element = stack.pop()
-        if element.tag.startswith("xacro:") and element.tag not in ("xacro:property", "xacro:arg"):
-            raise unsupported(f"xacro (<{element.tag}>)", XACRO_FIX, element.where)
-        if element.tag in _CHILDREN:
-            stack += reversed(element.children)
     for element in robot.children:
         if element.tag in _LOOPS:
             raise unsupported_loop(f"<{element.tag}>", element.where)
         if element.tag in ("include", "macro"):
-            raise unsupported(f"xacro (<{element.tag}>)", XACRO_FIX, element.where)
+            raise element.error(f"xacro needs a prefix on <{element.tag}>; write <xacro:{element.tag}>")
         if element.tag == "drake:joint":
             raise unsupported("<drake:joint>", "write it with standard joints", element.where)
 
@@ -108,6 +102,17 @@ def _add_root(draft: Draft, links: dict[str, Element]) -> None:
         raise links[roots[1]].error(f"no joint connects the links {listed}; join them, or remove the stray")
     if roots and roots != ["world"]:
         draft.add(_link(links[roots[0]], Joint("")), "world", links[roots[0]].where)
+
+
+def _release_stray_mimics(draft: Draft) -> None:
+    """A macro that adds a prefix to its joints often misses the mimic's. ROS loads such files."""
+    parts, strays = draft.joints(), []
+    for name, part in parts.items():
+        if (mimic := part.link.joint.mimic) and mimic.leader not in parts:
+            part.link = replace(part.link, joint=replace(part.link.joint, mimic=None))
+            strays.append(f"{name} ({mimic.leader!r})")
+    cause = "these joints mimic one that does not exist, so they move on their own; correct the names"
+    warn(cause, strays, draft.where)
 
 
 def _origin(owner: Element) -> tuple[geometry.Numbers, geometry.Numbers]:

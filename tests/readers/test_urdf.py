@@ -192,7 +192,7 @@ def test_errors_name_the_line(build, line, cause):
     [
         ('<!DOCTYPE robot [<!ENTITY m "1">]>' + urdf(link("a", "&m;")), "entity"),
         ('<!DOCTYPE robot SYSTEM "arm.dtd">' + urdf(link("a", "1&m;")), "entity"),
-        ("<mujoco/>", "MJCF"),
+        ("<sdf/>", "starts with <robot>"),
         ("", "empty"),
     ],
 )
