@@ -73,6 +73,14 @@ def _find(package: str) -> str:
     return str(next(filter(None, found), _ABSENT + package))
 
 
+def _located(name: str) -> str:
+    """The file that an include names."""
+    if name.startswith("package://"):
+        package, _, rest = name.removeprefix("package://").partition("/")
+        return os.path.join(_find(package), rest)
+    return os.path.join(os.path.dirname(xacro.filestack[-1]), name.removeprefix("file://"))
+
+
 def _flatten(root: Any) -> list[Any]:
     rows: list[Any] = []
     stack: list[tuple[int | None, Any]] = [(None, root)]
@@ -120,7 +128,7 @@ def main() -> None:
         import resource
 
         resource.setrlimit(resource.RLIMIT_DATA, (MAX_MEMORY, MAX_MEMORY))
-    xacro.parse = _parse
+    xacro.parse, xacro.abs_filename_spec = _parse, _located
     substitution_args._eval_find = substitution_args._eval_dict["find"] = _find
     file, arguments = json.load(sys.stdin)
     with redirect_stdout(sys.stderr):

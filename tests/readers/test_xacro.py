@@ -35,6 +35,7 @@ def workspace(folder, scale, name="arm.urdf.xacro", parts=PARTS):
 def test_loads_in_threads_keep_their_own_packages_and_arguments(tmp_path):
     plain = workspace(tmp_path / "one", 2, "arm.urdf")
     wrapper = workspace(tmp_path / "two", 10).with_name("arm.yaml")
+    plain.write_text(ARM.replace("$(find kit)", "package://kit"), encoding="utf-8")
     wrapper.write_text("urdf: arm.urdf.xacro\narguments: {mass: 0.25, long: true}")
     with ThreadPoolExecutor(2) as pool:
         first, second = pool.map(read_robot, [plain, wrapper])
@@ -50,7 +51,7 @@ def test_loads_in_threads_keep_their_own_packages_and_arguments(tmp_path):
         ('"continuous"', '"endless"', r"parts.xacro:5: unknown joint type"),
         (
             "<robot>",
-            '<robot>\n<xacro:include filename="$(find kat)/a"/>',
+            '<robot>\n<xacro:include filename="package://kat/a"/>',
             r"parts.xacro:2: the package 'kat'",
         ),
         ("<robot>", '<robot><xacro:include filename="parts.xacro"/>', r"parts.xacro:\d: .*without end"),
