@@ -1,4 +1,4 @@
-"""Reads a robot file or a URDF into a model."""
+"""Reads a robot file, a URDF, a xacro or an MJCF into a model."""
 
 import os
 from collections.abc import Callable
@@ -6,18 +6,20 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TypeVar
 
-from symgen.readers import coupling, free_joints, review
+from symgen.readers import coupling, free_joints, review, xacro
 from symgen.readers.dh import read_dh
 from symgen.readers.document import Entry, check_format, parse_yaml
-from symgen.readers.draft import Draft, unsupported
+from symgen.readers.draft import Draft
 from symgen.readers.free_joints import Lock
 from symgen.readers.links import PLACED_JOINT_KEYS, Fields, read_frames, read_joint, read_links, read_triple
 from symgen.readers.loops import close_loops, read_loops
+from symgen.readers.mjcf_compiler import compile_mjcf
 from symgen.readers.names import read_parameters
+from symgen.readers.packages import named_file
 from symgen.readers.screws import read_screws
 from symgen.readers.shapes import read_shapes
 from symgen.readers.system import is_system, system_from_entry
-from symgen.readers.text import read_text
+from symgen.readers.text import beside, read_text
 from symgen.readers.urdf import read_urdf
 from symgen.readers.urdf_loops import is_side_file
 from symgen.readers.xml_tree import parse_xml
@@ -27,7 +29,7 @@ from symgen_runtime.system import SystemModel
 
 T = TypeVar("T")
 
-_SOURCES = ("urdf", "dh", "screws")
+_SOURCES = ("urdf", "mjcf", "dh", "screws")
 _KEYS = (
     "format",
     "name",
@@ -35,6 +37,7 @@ _KEYS = (
     "parameters",
     "links",
     *_SOURCES,
+    "arguments",
     "home_pose",
     "frames",
     "shapes",
@@ -58,7 +61,7 @@ def _read_file(
     path: str | os.PathLike[str], friction: bool, from_entry: Callable[[Entry, bool], T]
 ) -> Model | T:
     file, text = os.fspath(path), read_text(path)
-    if Path(file).suffix.lower() in (".urdf", ".xacro", ".xml") or text.lstrip().startswith("<"):
+    if Path(file).suffix.lower() in (".urdf", ".xacro", ".xml", ".mjcf") or text.lstrip().startswith("<"):
         return _finish(_read_xml(text, file), {}, friction)
     return from_entry(parse_yaml(text, file), friction)
 
@@ -70,7 +73,8 @@ def plant_from_entry(entry: Entry, friction: bool = True) -> Model | SystemModel
 def robot_from_entry(entry: Entry, friction: bool = True) -> Model:
     """The robot that a YAML document, or the same data in Python, describes."""
     if is_side_file(entry):
-        if not (urdf := Path(entry.where.file).with_suffix(".urdf")).is_file():
+        path = Path(entry.where.file)
+        if not (urdf := next(iter(beside(path, ".urdf")), path.with_suffix(".urdf"))).is_file():
             raise entry.error(f"'closed_loop' belongs in a URDF's side file; put {urdf.name} beside this one")
         return _finish(_read_xml(read_text(urdf), str(urdf)), {}, friction)
     fields = _read_fields(entry)
@@ -100,12 +104,21 @@ def robot_from_entry(entry: Entry, friction: bool = True) -> Model:
     )
 
 
-def _read_xml(text: str, file: str) -> Draft:
+def _read_xml(text: str, file: str, arguments: Entry | None = None) -> Draft:
     root = parse_xml(text, file)
     if root.tag == "mujoco":
-        raise unsupported("MJCF", "convert the model to URDF", root.where)
+        if arguments is not None:
+            raise arguments.error("an MJCF takes no 'arguments'; remove them")
+        compiled = compile_mjcf(root, text)
+        from symgen.readers.mjcf import read_mjcf  # which needs MuJoCo
+
+        return read_mjcf(compiled, root, root.attributes.get("model", "").strip() or Path(file).stem)
     if root.tag != "robot":
-        raise root.error(f"a URDF starts with <robot>, not <{root.tag}>; convert the model to URDF")
+        raise root.error(
+            f"a URDF starts with <robot> and an MJCF with <mujoco>, not <{root.tag}>; convert it"
+        )
+    if arguments is not None or xacro.uses_xacro(root):
+        root = xacro.expand(file, {} if arguments is None else xacro.read_arguments(arguments))
     return read_urdf(root)
 
 
@@ -118,6 +131,8 @@ def _read_fields(entry: Entry) -> Fields:
     fields = entry.fields((*_KEYS, *_CHANGES))
     if len(sources := [key for key in _SOURCES if key in fields]) > 1:
         raise fields[sources[1]].error(f"both {sources[0]!r} and {sources[1]!r} are given; keep one")
+    if "arguments" in fields and "urdf" not in fields:
+        raise fields["arguments"].error("'arguments' goes with a xacro under 'urdf'; use 'parameters'")
     if "home_pose" in fields and "screws" not in fields:
         raise fields["home_pose"].error("'home_pose' goes with 'screws'; use 'frames' to name a tool")
     return fields
@@ -126,9 +141,9 @@ def _read_fields(entry: Entry) -> Fields:
 def _read_tree(entry: Entry, fields: Fields, parameters: dict[str, float]) -> Draft:
     above: str | None = "world"
     draft = Draft(Path(entry.where.file).stem if entry.where.line else "robot", entry.where)
-    if "urdf" in fields:
-        path = fields["urdf"].existing_path()
-        draft, above = _read_xml(read_text(path), str(path)), None
+    for key in fields.keys() & {"urdf", "mjcf"}:
+        path = named_file(fields[key])
+        draft, above = _read_xml(read_text(path), str(path), fields.get("arguments")), None
     draft.where, draft.parameters = entry.where, parameters
     if "dh" in fields:
         above = read_dh(fields["dh"], draft)
@@ -137,7 +152,7 @@ def _read_tree(entry: Entry, fields: Fields, parameters: dict[str, float]) -> Dr
     if "links" in fields:
         read_links(fields["links"], draft, above)
     if not draft.parts:
-        raise entry.error("the robot has no links; give 'links', 'urdf', 'dh' or 'screws'")
+        raise entry.error("the robot has no links; give 'links', 'urdf', 'mjcf', 'dh' or 'screws'")
     return draft
 
 

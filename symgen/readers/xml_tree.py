@@ -1,15 +1,17 @@
 """XML as robot tools write it, read into elements that know their lines. Entities are never expanded."""
 
+import itertools
 import math
 import re
 from dataclasses import dataclass, field
 from xml.parsers import expat
 
-from symgen.readers.draft import unsupported
 from symgen.readers.entry import DECIMAL
+from symgen.readers.text import composed
 from symgen_runtime.errors import InputError, Location
 
-XACRO_FIX = "expand the file first with `xacro FILE > robot.urdf`"
+MAX_ELEMENTS = 200_000
+MAX_DEPTH = 256
 
 # ROS's parser takes any declaration and `--` inside comments, so files in use have both. Expat takes neither.
 _SKIPPED = re.compile(r"<!--.*?(?:-->|\Z)|<\?xml\s[^>]*(?:>|\Z)", re.DOTALL | re.IGNORECASE)
@@ -23,6 +25,7 @@ class Element:
     attributes: dict[str, str]
     where: Location
     children: list["Element"] = field(default_factory=list)
+    content: list[str] = field(default_factory=list)  # the pieces of text between its tags
 
     def error(self, message: str) -> InputError:
         return InputError(message, self.where)
@@ -45,8 +48,8 @@ class Element:
         if not text:
             raise self.error(f'<{self.tag}> needs a value for {key}="..."; add one')
         if "${" in text or "$(" in text:
-            raise unsupported(f"xacro expressions such as {text[:60]!r}", XACRO_FIX, self.where)
-        return text
+            raise self.error(f"the xacro expression {text[:60]!r} was not expanded; write its value")
+        return composed(text) if key in ("name", "link", "joint") else text
 
     def number(self, key: str, default: float | None = None, infinite: bool = False) -> float:
         if default is not None and key not in self.attributes:
@@ -76,10 +79,14 @@ def parse_xml(text: str, file: str) -> Element:
     if not text.strip():
         raise InputError("the file is empty", Location(file))
     parser = expat.ParserCreate()  # with no namespace processing, so that undeclared prefixes pass
-    stack = [Element("", {}, Location(file))]
+    stack, numbers = [Element("", {}, Location(file))], itertools.count(1)
 
     def start(tag: str, attributes: dict[str, str]) -> None:
         element = Element(tag, attributes, Location(file, parser.CurrentLineNumber))
+        if next(numbers) > MAX_ELEMENTS:
+            raise element.error(f"the file is over the limit of {MAX_ELEMENTS:,} elements; make it smaller")
+        if len(stack) > MAX_DEPTH:
+            raise element.error(f"elements are nested more than {MAX_DEPTH} deep; flatten them")
         stack[-1].children.append(element)
         stack.append(element)
 
@@ -87,6 +94,14 @@ def parse_xml(text: str, file: str) -> Element:
         message = f"the XML entity {name!r} is not expanded; write its text in place"
         raise InputError(message, Location(file, parser.CurrentLineNumber))
 
+    def attribute(tag: str, name: str, kind: str, default: str | None, *_: object) -> None:
+        if default is not None:  # it would be copied into every element
+            message = f"the DTD's default for {name!r} is not applied; write it in each <{tag}>"
+            raise InputError(message, Location(file, parser.CurrentLineNumber))
+
+    parser.AttlistDeclHandler = attribute
+    parser.buffer_text = True
+    parser.CharacterDataHandler = lambda piece: stack[-1].content.append(piece)
     parser.StartElementHandler = start
     parser.EndElementHandler = lambda _: stack.pop()
     parser.EntityDeclHandler = entity
