@@ -152,7 +152,8 @@ class Result:
     @cached_property
     def margins(self) -> list[Margin]:
         """For each constraint, and each of the robot's limits that the task left out; tightest first."""
-        return sorted(self.measure(), key=lambda margin: margin.margin)
+        with np.errstate(all="ignore"):
+            return sorted(self.measure(), key=lambda margin: margin.margin)
 
     def sample(self, times: ArrayLike) -> Any:
         """A robot's Motion, or a system's SystemMotion."""
@@ -162,7 +163,8 @@ class Result:
             raise InputError("times must be an array of numbers") from None
         if not np.all(abs(t - self.duration / 2) <= self.duration * (0.5 + 1e-9)):
             raise InputError(f"times must lie between 0 and the duration, {self.duration!r} s")
-        flat = self.trajectory.sample(np.clip(t.ravel(), 0, self.duration))
+        with np.errstate(all="ignore"):  # a failed solve's motion may overflow
+            flat = self.trajectory.sample(np.clip(t.ravel(), 0, self.duration))
         shaped = {name: x.reshape(t.shape + x.shape[1:]) for name, x in vars(flat).items()}
         return type(flat)(**shaped)
 
