@@ -140,12 +140,8 @@ class Model:
     parameter_names: tuple[str, ...] = ()
     parameter_values: tuple[float, ...] = field(default=(), repr=False)
     loops: tuple[Loop, ...] = field(default=(), kw_only=True)
-    independent: tuple[int, ...] = field(
-        default=(), kw_only=True
-    )  # with loops, these entries of v give the rest
-    assembly: tuple[float, ...] = field(
-        default=(), repr=False, kw_only=True
-    )  # with loops, a closed q near home
+    independent: tuple[int, ...] = field(default=(), kw_only=True)  # the entries of v that drive the loops
+    assembly: tuple[float, ...] = field(default=(), repr=False, kw_only=True)  # a closed q near home
     shapes: tuple[Shape, ...] = field(default=(), repr=False, kw_only=True)
     where: Location | None = field(default=None, compare=False, repr=False)
 

@@ -105,7 +105,7 @@ def axis(c: Condition) -> Iterator[Constraint]:
     if c.tolerance > 3:
         raise c.fields["tolerance"].expected("an angle under 3 rad, such as `5 deg`")
     lines = CONE_SIDES // 2 if c.tolerance else 2
-    c.tolerance = 2 * np.tan(c.tolerance / 2) * np.cos(np.pi / CONE_SIDES)
+    c.tolerance *= np.cos(np.pi / CONE_SIDES)
     return c.zero(FrameAxis.of(*c.frames, local, read_direction(c.fields["direction"]), lines))
 
 
@@ -174,9 +174,9 @@ def _read(name: str, entry: Entry, scope: Scope, soft: bool) -> tuple[list[Const
     return list(reader(Condition(name, entry, fields, scope, scope.when(fields), soft))), fields
 
 
-def read_constraints(entry: Entry, scope: Scope) -> list[Constraint]:
-    items = named_items(entry, "constraint", CONSTRAINTS)
-    return [constraint for name, value in items for constraint in _read(name, value, scope, soft=False)[0]]
+def read_constraints(entry: Entry, scope: Scope) -> Iterator[Constraint]:
+    for name, value in named_items(entry, "constraint", CONSTRAINTS):
+        yield from _read(name, value, scope, soft=False)[0]
 
 
 def read_penalty(name: str, entry: Entry, scope: Scope) -> Iterator[Cost]:

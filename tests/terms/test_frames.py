@@ -79,4 +79,4 @@ def test_quantities_relative_to_a_moving_frame(backend):
     spin = (rate[:, :3] @ R.T)[[2, 0, 1], [1, 2, 0]]
     turn = (Rotation.from_matrix(R) * goal.inv()).as_rotvec()
     assert_allclose(y[:12], [*(pose(0)[:3, 3] - target), *turn, *spin, *rate[:, 3]], atol=1e-9)
-    assert np.linalg.norm(y[12:]) == pytest.approx(2 * np.tan(np.arccos(z @ R @ x) / 2))
+    assert np.linalg.norm(y[12:]) == pytest.approx(np.arccos(z @ R @ x))

@@ -106,7 +106,7 @@ def assembled_guess(layout: Layout, x: Array) -> Array:
         if not isinstance(layout.assembly(layout.expand(detour[layout.owners])), Break):
             return detour[layout.owners]
     cause = layout.guide.explain(broken, layout.parameters_in(u), layout.durations(u))
-    fix = "Check that the start and the goal can be reached on this assembly, or choose other `independent` joints"
+    fix = "Check that this assembly reaches the start and the goal, or choose other `independent` joints"
     raise InputError(
         f"{cause}. {fix}", (layout.task.phases[-1].goal if broken.index else layout.task.start).where
     )

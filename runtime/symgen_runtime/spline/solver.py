@@ -57,7 +57,8 @@ class SplineSolver:
         if guide and guide.breaks > breaks and run.status == "failed":
             run = self._off_the_edge.descend(method, x, warm=False)
             if (tightest := self._off_the_edge._worst(run, among=regularity.LABEL)).margin < 1e-4:
-                run.message += f"; it keeps just short of a singular pose of {tightest.name} at t = {tightest.time:.4g} s"
+                where = f"{tightest.name} at t = {tightest.time:.4g} s"
+                run.message += f"; it keeps just short of a singular pose of {where}"
         return run
 
     @cached_property

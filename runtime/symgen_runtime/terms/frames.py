@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from symgen_runtime.algebra import Array, Vector, cross, if_negative, maximum
-from symgen_runtime.rotations import logarithm
+from symgen_runtime.algebra import Array, Vector, cross, if_negative, maximum, vector
+from symgen_runtime.rotations import logarithm, quaternion_logarithm
 from symgen_runtime.terms.base import Quantity
 from symgen_runtime.terms.point import Point
 
@@ -61,7 +61,7 @@ class FrameOrientation(OfFrame):
 class FrameAxis(OfFrame):
     """How far an axis of the frame tilts from a direction, along some lines across that direction.
 
-    The tilt is 2 tan(angle / 2), which unlike the sine tells a direction from its opposite.
+    The tilt is the angle itself: its sine could not tell a direction from its opposite.
     """
 
     lines: int = 2
@@ -80,10 +80,11 @@ class FrameAxis(OfFrame):
 
     def rows(self, point: Point, numbers: Vector) -> Vector:
         axis = self.pose(point)[0] @ numbers[:3]
-        nearness = 1 + axis @ numbers[3:6]
+        direction, first, lines = numbers[3:6], numbers[6:9], numbers[6:].reshape(-1, 3)
+        nearness = 1 + axis @ direction
         # Exactly opposite, nothing of the axis lies across the direction, so pick a side to tilt from.
-        across = numbers[6:].reshape(-1, 3) @ axis + if_negative(nearness - 1e-9, 1e-4, 0.0)
-        return across * (2 / maximum(nearness, 1e-9))
+        across = axis - direction * (axis @ direction) + first * if_negative(nearness - 1e-12, 1e-4, 0.0)
+        return lines @ quaternion_logarithm(vector([*across, maximum(nearness, 0.0)]))
 
 
 @dataclass(frozen=True, eq=False)
