@@ -3,6 +3,7 @@
 import logging
 import math
 import time
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Protocol
 
@@ -112,6 +113,7 @@ class Run:
     message: str = ""
     cost: float = np.nan
     reported: float = field(default_factory=time.monotonic)
+    watch: Callable[["Run"], None] | None = None  # sees each accepted point, and may raise
 
     def record(self, cost: float, gradient: Array, violation: float) -> None:
         self.history.append(Iteration(cost, math.sqrt(gradient.dot(gradient)), float(violation)))
@@ -119,6 +121,8 @@ class Run:
             self.reported = now
             text = "iteration %d: cost %.7g, gradient norm %.1e, violation %.1e"
             log.info(text, len(self.history) - 1, *self.history[-1])
+        if self.watch:
+            self.watch(self)
 
     def end(self, status: Status, message: str) -> None:
         self.status, self.message = status, message
