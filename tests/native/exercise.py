@@ -1,0 +1,150 @@
+"""Runs every piece of the C against numpy, in a thread with a small stack. See test_sanitizers.py."""
+
+import ctypes
+import os
+import threading
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+from functools import partial
+from itertools import product
+from unittest.mock import patch
+
+import numpy as np
+
+import symgen
+from support.shooting_tasks import solver_for, swing
+from support.spline_tasks import slide, slider
+from symgen.native.backend import GeneratedBackend
+from symgen_runtime import pointers
+from symgen_runtime.passive.runge_kutta import NativeRungeKutta, RungeKutta
+from symgen_runtime.shooting.sweeps import Sweeps
+from symgen_runtime.spline.blocks import SplineRows
+from symgen_runtime.spline.transcription import Transcription
+
+random = np.random.default_rng(0)
+close = partial(np.testing.assert_allclose, rtol=1e-9, atol=1e-9)
+
+
+def exact(size):
+    """Aligned zeros with no slack on either side, which would hide an overrun."""
+    block = ctypes.c_void_p()
+    assert not ctypes.CDLL(None).posix_memalign(ctypes.byref(block), 64, ctypes.c_size_t(8 * size))
+    ctypes.memset(block, 0, 8 * size)
+    return np.frombuffer((ctypes.c_char * (8 * size)).from_address(block.value))
+
+
+def sample(*shape):
+    array = exact(int(np.prod(shape))).reshape(shape)
+    array[...] = random.uniform(0.1, 1, shape)
+    return array
+
+
+def driver():
+    """A kernel that copies its input, at every awkward row and batch size."""
+    core = GeneratedBackend(None).native
+    ffi = core.ffi
+    idle = ffi.callback("void(void *, const void *, const unsigned *)", lambda *_: None)
+    for size, count, shared in product([*range(19), 1100], [*range(19), 33], (0, 1)):
+        gather, zero = ffi.new("int[]", list(range(size))[::-1]), -(-size // 8) * 8
+        fields = {"input_count": 1, "output_count": 1, "input_sizes": [size], "output_sizes": [size]}
+        fields |= {"gather": gather, "zero": zero, "slots": zero + 1, "scalar": idle, "vector": idle}
+        x, y = sample(1 if shared else count, size), sample(count, size)
+        source, target = ([ffi.cast("double *", array.ctypes.data)] for array in (x, y))
+        assert core.lib.symgen_run(ffi.new("symgen_kernel *", fields), count, source, shared, target) == 0
+        assert (y == x[:, ::-1]).all()
+
+
+def kernels():
+    """The bridge and the elementary functions, from straight-line code and from a table."""
+    rates = ["sin(a) * cos(u) + sqrt(b)", "exp(-a) / (1 + b) + tanh(u)", "log(c) + atan2(a, b)"]
+    for table_from, last in (10**6, ""), (0, " + 1"):
+        system = {"states": ["a", "b", "c"], "controls": ["u"], "dynamics": [*rates[:2], rates[2] + last]}
+        ours, plain = (symgen.load(system, backend).dynamics for backend in ("generated", "recursive"))
+        with patch("symgen.codegen.emit.TABLE_FROM", table_from):
+            for batch in (), (0,), (1,), (7,), (3, 3), (1,) * 17, *[(1400 + k,) for k in range(10)]:
+                x, u = sample(*batch, 3), sample(*batch, 1)
+                close(ours(x, u, 0.0), plain(x, u, 0.0))
+        for value in np.nan, np.inf, -np.inf, 1e300, -1e19, 5e-324, 0.0:
+            assert ours(np.full((9, 3), value), np.full((9, 1), value), 0.0).shape == (9, 3)
+    robot = symgen.load(slider())
+    for count in 1, 9, 5000:
+        q, v, a, out = (sample(count, 1) for _ in range(4))
+        close(robot.inverse_dynamics(q, v[0], a, out=out), a)
+        close(robot.inverse_dynamics(q[::-1], v, a.tolist()), a)
+
+
+def splines():
+    for task in (
+        slide(duration="free", solver={"degree": 15, "control_points": 17}),
+        slide(solver={"degree": 3, "control_points": 9}),
+        replace(slide(start={"q": "free", "v": "free"}, goal=None), periodic=(True,)),
+    ):
+        native = Transcription(task, np.zeros(0)).program(1, True).rows
+        plain = SplineRows(native.layout, native.blocks, native.matrix.width)
+        (x, dx), (mu, D), outputs = sample(2, native.matrix.size), sample(2, len(native.y)), []
+        for rows in native, plain:
+            rows.mu[:], rows.D[:] = mu, D
+            rows.values(x)
+            rows.linearize()
+            first = rows.y, rows.pull(), rows.push(dx)
+            rows.curve()
+            outputs.append((*first, rows.matrix.dense()))
+        for ours, expected in zip(*outputs):
+            close(ours, expected, atol=1e-11 * abs(expected).max())
+
+
+def shooting():
+    problem = solver_for(swing(limits={"u": 0.5, "w": [-0.2, 1]})).problem
+    native = problem.sweeps
+    plain = Sweeps(native.derivatives, native.blocks, native.nx, native.lower, native.upper)
+    for name in "Z", "gaps", "gains", "start_move":
+        getattr(native, name)[:] = getattr(plain, name)[:] = sample(*getattr(plain, name).shape) / 10
+    native.derivatives.linearize(native.Z[:-1])
+    for block in problem.costs:
+        block.evaluate(native.Z)
+        block.linearize(native.Z, True)
+    for sweeps in native, plain:
+        sweeps.find_costates()
+        sweeps.derivatives.curve(sweeps.costates)
+        assert sweeps.backward(True, 3.0, 2.0)
+        assert sweeps.rollout(0.7, True, 0.3)
+        sweeps.open_loop()
+    for name in "costates", "feedforward", "gains", "Vx", "Vxx", "totals", "trial":
+        close(getattr(native, name), getattr(plain, name))
+    return native.integrator
+
+
+def runge_kutta(integrator):
+    h, rate, core = sample(2), integrator.kernels[0], GeneratedBackend(None).native
+    ours, plain = NativeRungeKutta(h, core), RungeKutta(h)
+    z, data, states = sample(8, 4), sample(8, rate.pointer.input_sizes[1]), sample(9, 2)
+    again = states.copy()
+    ours.integrate(rate, z.copy(), data, integrator.constants, states)
+    plain.integrate(rate, z, data, integrator.constants, again)
+    close(states, again)
+    for width in 0, 1, 7, 11, 1025, 70_001:  # the last one's rows are larger than the stack
+        A, forcing, S, gradient = sample(8, 2, 2), sample(8, 2, width), sample(9, 2, width), sample(9, 2)
+        again = S.copy()
+        ours.tangent(A, forcing, S)
+        plain.tangent(A, forcing, again)
+        close(S, again)
+        close(ours.adjoint(A, gradient), plain.adjoint(A, gradient))
+
+
+def everything():
+    driver()
+    kernels()
+    splines()
+    runge_kutta(shooting())
+
+
+if __name__ == "__main__":
+    os.environ.pop("LD_PRELOAD", None)  # the compiler needs no sanitizer
+    threading.stack_size(512 * 1024)
+    with (
+        patch.object(pointers, "aligned", exact),
+        patch("symgen_runtime.spline.native.aligned", exact),
+        patch("symgen_runtime.shooting.native.aligned", exact),
+    ):
+        ThreadPoolExecutor(1).submit(everything).result()
+    print("clean")
