@@ -1,12 +1,13 @@
 """The generated backend: finds or builds each kernel, and loads it through the cffi core."""
 
+import contextlib
 import importlib.machinery
 import importlib.util
 import os
 from collections.abc import Callable, Sequence
 from functools import cache, cached_property, partial
 from types import ModuleType
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -22,6 +23,20 @@ from symgen_runtime.signatures import Signature, checked
 # 400 of them, and a chain of 100 joints 5,050.
 MAX_PAIRS = 5_050
 MAX_FREEDOMS = 300
+
+T = TypeVar("T")
+
+
+def _retried(find_and_load: Callable[[], T]) -> T:
+    """Another process may clear an entry between finding and loading it."""
+    for _ in range(3):
+        with contextlib.suppress(_Unloadable):
+            return find_and_load()
+    return find_and_load()
+
+
+class _Unloadable(BuildError):
+    pass
 
 
 class Core:
@@ -49,16 +64,22 @@ class Core:
 
             return shooting_recipe(self.toolchain, nx, nu)
 
-        if (nx, nu) not in self._loops:
+        def load() -> Any:
             (entry,) = obtain(self.toolchain, [Job("shooting", repr((nx, nu)), generate)])
-            self._loops[nx, nu] = self.open(entry, "symgen_shooting_loops *")
+            return self.open(entry, "symgen_shooting_loops *")
+
+        if (nx, nu) not in self._loops:
+            self._loops[nx, nu] = _retried(load)
         return self._loops[nx, nu]
 
     def kernel(self, entry: Entry) -> StageKernel:
         if entry.folder.name not in self._kernels:
             pointer = self.open(entry, "symgen_kernel *")
-            if (entry.folder / TABLE).exists():
-                table = self.ffi.from_buffer("unsigned[]", np.fromfile(entry.folder / TABLE, np.uint32))
+            if entry.facts["tabled"]:
+                try:
+                    table = self.ffi.from_buffer("unsigned[]", np.fromfile(entry.folder / TABLE, np.uint32))
+                except OSError as error:
+                    raise _unloadable(str(error)) from None
                 self._tables.append(table)
                 pointer.table = table
             signature = Signature(**entry.facts["signature"])
@@ -71,7 +92,7 @@ class Core:
 
 
 def _unloadable(cause: str) -> BuildError:
-    return BuildError(
+    return _Unloadable(
         f"cannot load compiled code: {cause}. Set SYMGEN_CACHE to a folder that allows programs to run"
     )
 
@@ -135,9 +156,13 @@ class GeneratedBackend:
             require_size(self.model)
         if toolchain.identity in _cores:
             return obtain(toolchain, jobs)
-        core, *entries = obtain(toolchain, [Job("core", "", partial(_core_recipe, toolchain)), *jobs])
-        _cores.setdefault(toolchain.identity, Core(toolchain, core))
-        return entries
+
+        def with_core() -> list[Entry]:
+            core, *entries = obtain(toolchain, [Job("core", "", partial(_core_recipe, toolchain)), *jobs])
+            _cores.setdefault(toolchain.identity, Core(toolchain, core))
+            return entries
+
+        return _retried(with_core)
 
     def build(self, wanted: Sequence[tuple[str, tuple[str, ...]]]) -> list[Entry]:
         """The cache entries of kernels, each given as (name, frames)."""
@@ -155,8 +180,10 @@ class GeneratedBackend:
         )
 
     def kernel(self, name: str, frames: tuple[str, ...]) -> Callable[..., Any]:
-        (entry,) = self.build([(name, frames)])
-        return self.native.kernel(entry).call
+        return self._load(partial(self.build, [(name, frames)]))[0].call
+
+    def _load(self, build: Callable[[], list[Entry]]) -> list[StageKernel]:
+        return _retried(lambda: [self.native.kernel(entry) for entry in build()])
 
     def build_stages(self, wanted: Sequence[tuple[Stage, Order]]) -> list[Entry]:
         stages = {stage.key: stage for stage, _ in wanted}
@@ -180,6 +207,5 @@ class GeneratedBackend:
     def stage_kernels(self, wanted: Sequence[tuple[Stage, Order]]) -> list[StageKernel]:
         keys = [(stage.key, order) for stage, order in wanted]
         if missing := {key: item for key, item in zip(keys, wanted) if key not in self._stages}:
-            entries = self.build_stages(list(missing.values()))
-            self._stages.update(zip(missing, [self.native.kernel(entry) for entry in entries]))
+            self._stages.update(zip(missing, self._load(partial(self.build_stages, list(missing.values())))))
         return [self._stages[key] for key in keys]

@@ -1,6 +1,7 @@
 """Builds what the cache lacks. Python generates one job while the compiler works on the last."""
 
 import contextlib
+import errno
 import gc
 import logging
 import time
@@ -11,11 +12,13 @@ from typing import Any
 
 from symgen.native import cache
 from symgen.native.cache import Entry
-from symgen.native.toolchain import Toolchain
+from symgen.native.toolchain import FREE_SPACE, Toolchain
 from symgen_runtime.cores import core_count
 from symgen_runtime.errors import BuildError
 
 log = logging.getLogger("symgen")
+
+JOBS_AT_ONCE = 32  # each holds a lock file open, and macOS allows a process 256 files
 
 
 @dataclass(frozen=True)
@@ -47,12 +50,16 @@ def _collector_paused() -> Iterator[None]:
 def obtain(toolchain: Toolchain, jobs: Sequence[Job]) -> list[Entry]:
     names = [cache.entry_name(job.label, toolchain.identity, job.identity) for job in jobs]
     entries = {name: entry for name in names if (entry := cache.read_entry(cache.cache_folder() / name))}
-    if missing := {name: job for name, job in zip(names, jobs) if name not in entries}:
+    for entry in entries.values():
+        cache.mark_used(entry)
+    if missing := list({name: job for name, job in zip(names, jobs) if name not in entries}.items()):
         root = cache.writable_folder()
         try:
-            entries |= _build(toolchain, root, missing)
+            for k in range(0, len(missing), JOBS_AT_ONCE):
+                entries |= _build(toolchain, root, dict(missing[k : k + JOBS_AT_ONCE]))
         except OSError as error:
-            fix = "Free some space there, or set SYMGEN_CACHE to another folder"
+            full = error.errno in (errno.ENOSPC, errno.EDQUOT)
+            fix = FREE_SPACE if full else "Set SYMGEN_CACHE to another folder"
             raise BuildError(f"cannot write to the build cache {root}: {error.strerror}. {fix}") from None
     return [entries[name] for name in names]
 

@@ -85,26 +85,62 @@ def publish(private: Path, folder: Path, facts: dict[str, Any]) -> Entry:
     digests = {path.name: _digest(path.read_bytes()) for path in sorted(private.iterdir())}
     seal = _digest(json.dumps([folder.name, facts, digests]).encode())
     (private / _RECORD).write_text(json.dumps({"facts": facts, "digests": digests, "seal": seal}))
-    shutil.rmtree(folder, ignore_errors=True)
+    discard(folder)
     private.rename(folder)
     return Entry(folder, facts)
 
 
+def _private_name(folder: Path) -> Path:
+    return folder.with_suffix(f".{os.urandom(4).hex()}.partial")
+
+
+def discard(folder: Path) -> None:
+    """Renames first, so that an entry is never half there. The caller holds its lock."""
+    if folder.is_symlink() or not folder.is_dir():
+        folder.unlink(missing_ok=True)
+    else:
+        shutil.rmtree(folder.rename(_private_name(folder)), ignore_errors=True)
+
+
+@contextlib.contextmanager
+def locked(folder: Path, wait: bool = True) -> Iterator[None]:
+    """Hold an entry's lock, which dies with its holder. Without `wait`, it may raise BlockingIOError."""
+    import fcntl
+
+    path = folder.with_suffix(".lock")
+    while True:
+        with open(path, "a") as lock:
+            fcntl.flock(lock, fcntl.LOCK_EX | (0 if wait else fcntl.LOCK_NB))
+            try:  # each holder deletes the file, and the lock of a deleted file excludes nobody
+                if not os.path.samestat(os.fstat(lock.fileno()), path.stat()):
+                    continue
+            except FileNotFoundError:
+                continue
+            try:
+                yield
+            finally:
+                path.unlink(missing_ok=True)
+                fcntl.flock(lock, fcntl.LOCK_UN)  # closing would not do, if a forked child has the file too
+            return
+
+
 @contextlib.contextmanager
 def claimed(folder: Path) -> Iterator[Path]:
-    """Hold an entry's lock, which dies with its holder, and yield an empty private folder."""
-    import fcntl
-    import tempfile
-
-    with open(folder.with_suffix(".lock"), "a") as lock:
-        fcntl.flock(lock, fcntl.LOCK_EX)
+    """Hold an entry's lock, and yield an empty private folder."""
+    with locked(folder):
         for abandoned in folder.parent.glob(f"{folder.name}.*.partial"):
             shutil.rmtree(abandoned, ignore_errors=True)
-        private = Path(tempfile.mkdtemp(".partial", f"{folder.name}.", folder.parent))
+        private = _private_name(folder)
+        private.mkdir()
         try:
             yield private
         finally:
             shutil.rmtree(private, ignore_errors=True)
+
+
+def mark_used(entry: Entry) -> None:
+    with contextlib.suppress(OSError):
+        os.utime(entry.folder)
 
 
 def writable_folder() -> Path:
@@ -112,7 +148,9 @@ def writable_folder() -> Path:
     folder = cache_folder()
     with contextlib.suppress(OSError):
         folder.mkdir(parents=True, exist_ok=True)
-    return folder if folder.is_dir() and os.access(folder, os.W_OK | os.X_OK) else _stand_in(folder)
+        if os.access(folder, os.W_OK | os.X_OK):
+            return folder
+    return _stand_in(folder)
 
 
 @cache

@@ -31,6 +31,7 @@ def kernel_recipe(toolchain: Toolchain, function: Function, scalar: bool) -> Rec
     units = [["-O1", f"-DLANES={lanes}", name] for name in sources.files for lanes in widths]
     facts = {
         "operations": sources.operations,
+        "tabled": bool(sources.table),
         "signature": asdict(function.signature),
         "pattern": function.pattern,
     }

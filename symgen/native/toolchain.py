@@ -4,6 +4,7 @@ import os
 import platform
 import shlex
 import shutil
+import signal
 import subprocess
 import sys
 import sysconfig
@@ -15,6 +16,7 @@ import numpy as np
 
 from symgen_runtime.errors import BuildError
 
+FREE_SPACE = "Free some disk space (`symgen cache clear` may do), or set SYMGEN_CACHE to another disk"
 _INSTALL = (
     "Install one (Debian and Ubuntu: apt install gcc; Fedora: dnf install gcc; macOS: "
     "xcode-select --install), name one in CC, or use the recursive backend, which needs none"
@@ -28,9 +30,10 @@ def _processor() -> str:
         with open("/proc/cpuinfo") as file:
             first = file.read(16384).split("\n\n")[0].splitlines()
     except OSError:
-        return f"{platform.machine()} {platform.node()}"  # unknown features: trust this host alone
+        first = []
     keys = ("model name", "flags", "Features", "CPU part")
-    return " ".join(line for line in first if line.startswith(keys))
+    known = " ".join(line for line in first if line.startswith(keys))
+    return known or f"{platform.machine()} {platform.node()}"  # unknown features: trust this host alone
 
 
 @dataclass(frozen=True)
@@ -79,15 +82,24 @@ class Toolchain:
 
     def run(self, arguments: list[str], folder: Path) -> None:
         command = [*self.compiler, *self.flags, *arguments]
+        # Messages in English, to be recognized; and only one disk that can fill up.
+        variables = os.environ | {"LC_ALL": "C", "TMPDIR": str(folder)}
         try:
-            done = subprocess.run(command, cwd=folder, capture_output=True, text=True, errors="replace")
+            done = subprocess.run(
+                command, cwd=folder, env=variables, capture_output=True, text=True, errors="replace"
+            )
         except OSError as error:
+            if not folder.is_dir():
+                raise BuildError(f"{folder} was deleted during the build. Try again") from None
             raise BuildError(
                 f"cannot run the C compiler {command[0]}: {error.strerror}. {_INSTALL}"
             ) from None
         if done.returncode:
-            full = "No space left" in done.stderr
-            fix = "Free some disk space" if full else "Check that CC is a working gcc or clang"
+            fix = "Check that CC is a working gcc or clang"
+            if "No space left" in done.stderr or "quota exceeded" in done.stderr:
+                fix = f"The disk of the build cache {folder.parent} is full. {FREE_SPACE}"
+            elif done.returncode == -signal.SIGKILL or "Killed" in done.stderr:
+                fix = "The compiler was killed, perhaps for lack of memory. Free some and try again"
             raise BuildError(f"{shlex.join(command)} failed:\n{done.stderr[-2000:].strip()}\n{fix}")
 
     def link(self, objects: list[str], library: str, folder: Path) -> None:

@@ -48,7 +48,7 @@ def test_the_key_covers_what_the_generator_imports():
         import symgen.native.recipes
         print(*(name.split(".", 1)[1] for name in sys.modules if name.startswith("symgen_runtime.")))
     """.replace("FOLDER", repr(sys.modules["symgen"].__path__[0]))
-    assert set(python(code).split()) == set(cache.GENERATOR_IMPORTS)
+    assert set(python(code).split()) - {"cores"} == set(cache.GENERATOR_IMPORTS)  # it only counts CPUs
 
 
 def test_a_damaged_entry_is_rebuilt():
