@@ -1,0 +1,80 @@
+"""A robot as a stick figure. Poses come from the recursive backend, so nothing is compiled."""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from symgen_runtime.algebra import Array
+from symgen_runtime.formula import Formula
+from symgen_runtime.model import WORLD, Model
+from symgen_runtime.recursive.tree import Tree
+
+
+class Bone(NamedTuple):
+    """Two points, each fixed in a link or the world. The links differ only across a sliding joint."""
+
+    links: tuple[int, int]
+    points: Array  # 2 x 3
+
+
+class Skeleton:
+    def __init__(self, model: Model, parameters: Mapping[str, float] | Sequence[float]) -> None:
+        """Parameters that a mapping leaves out keep the model's values."""
+        given = parameters if isinstance(parameters, Mapping) else zip(model.parameter_names, parameters)
+        self._values = dict(zip(model.parameter_names, model.parameter_values)) | dict(given)
+        self.model = model
+        self._tree = Tree(model, [float(self._values[name]) for name in model.parameter_names])
+        self.bones = self._bones()
+
+    def poses(self, q: ArrayLike) -> Array:
+        """(times, links + 1, 4, 4). The world comes last, so that WORLD indexes it."""
+        columns = np.atleast_2d(np.asarray(q, float))[..., None]
+        poses = np.tile(np.eye(4), (len(columns), len(self.model.links) + 1, 1, 1))
+        with np.errstate(all="ignore"):  # a failed solve's motion may overflow
+            for k, body in enumerate(self._tree.bodies):
+                poses[:, k] = poses[:, body.parent] @ body.pose(columns)
+        return poses
+
+    def frame(self, name: str) -> tuple[int, Array]:
+        """A frame's link, and its 4 x 4 pose there."""
+        link, pose = self._tree.frame(name)
+        return link, np.asarray(pose)
+
+    def _bones(self) -> list[Bone]:
+        links, origin = self.model.links, np.zeros(3)
+        ends: dict[int, list[Array]] = {k: [] for k in range(WORLD, len(links))}
+        slides, has_mass = [], {WORLD: False}
+        for k, (link, body) in enumerate(zip(links, self._tree.bodies)):
+            has_mass[k] = has_mass[link.parent] or link.mass != 0
+            seat, is_sliding = np.asarray(body.M)[:3, 3], link.joint.kind in ("prismatic", "screw")
+            if link.joint.kind == "floating" or (is_sliding and not has_mass[link.parent]):
+                continue  # a free base is tied to nothing
+            ends[link.parent].append(seat)
+            if is_sliding:
+                slides.append(Bone((link.parent, k), np.array([seat, origin])))
+        for frame in self.model.frames:
+            if frame.link != WORLD:
+                ends[frame.link].append(self.frame(frame.name)[1][:3, 3])
+        for k, link in enumerate(links):
+            if not np.any(ends[k]):  # only its centre of mass tells which way it points
+                com = [
+                    x.evaluate(self._values.__getitem__) if isinstance(x, Formula) else x for x in link.com
+                ]
+                ends[k].append(np.array(com, float))
+        return slides + [
+            Bone((k, k), np.array([origin, end]))
+            for k, points in ends.items()
+            for end in dict.fromkeys(map(tuple, points))
+            if np.linalg.norm(end) > 1e-9
+        ]
+
+
+def segments(model: Model, parameters: Mapping[str, float] | Sequence[float], q: ArrayLike) -> Array:
+    """(times, segments, 2, 3): both ends of each segment in the world, for each row of q."""
+    skeleton = Skeleton(model, parameters)
+    links = np.array([bone.links for bone in skeleton.bones], int).reshape(-1, 2)
+    points = np.array([bone.points for bone in skeleton.bones]).reshape(-1, 2, 3)
+    poses = skeleton.poses(q)[:, links]
+    return np.einsum("tseij,sej->tsei", poses[..., :3, :3], points) + poses[..., :3, 3]
