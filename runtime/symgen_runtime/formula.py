@@ -3,10 +3,12 @@
 import ast
 import math
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import reduce
-from typing import Any
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from symgen_runtime import algebra
 from symgen_runtime.algebra import Scalar
@@ -15,6 +17,10 @@ from symgen_runtime.errors import InputError, Location, unknown
 MAX_LENGTH = 20_000
 MAX_DEPTH = 100
 MAX_EXPONENT = 64
+# These three count through definitions.
+MAX_POWER = MAX_EXPONENT**2  # the product of nested exponents
+MAX_HEIGHT = 300  # evaluation recurses
+MAX_OPERATIONS = 500_000
 
 Tree = tuple[Any, ...]  # (operation, *operands); the leaves are ("number", x) and ("name", text)
 
@@ -39,7 +45,12 @@ class Formula:
                 raise InputError(f"it has over {longest} characters; split it into definitions")
             with warnings.catch_warnings(action="ignore"):
                 syntax = ast.parse(" ".join(text.split()), mode="eval")
-            return cls(_value(syntax.body, 0), text, where)
+            tree = _value(syntax.body, 0)
+            # `a < x < b` uses x twice, so nesting it doubles the tree at each level.
+            if _operations(tree, {}, 10 * len(text), powers=False) > 10 * len(text):
+                raise InputError("its chained comparisons are nested too deeply; split it into definitions")
+            _growth(tree, {})
+            return cls(tree, text, where)
         except InputError as error:
             cause = error.message
         except (SyntaxError, ValueError) as error:
@@ -75,6 +86,75 @@ class Formula:
             raise InputError(message, self.where) from None
 
 
+def require_bounded(formulas: Iterable[Formula], definitions: Sequence[tuple[str, Formula]]) -> None:
+    """Refuses formulas that are too much work, together, once the definitions are put into them."""
+    growths: dict[str, _Growth] = {}
+    trees, left = {name: formula.tree for name, formula in definitions}, MAX_OPERATIONS
+    for name, formula in (*definitions, *(("", formula) for formula in formulas)):
+        try:
+            growths[name] = _growth(formula.tree, growths)
+            if not name and (left := left - _operations(formula.tree, trees, left)) < 0:
+                raise InputError(
+                    f"the work is over the limit of {MAX_OPERATIONS:,} operations, as each branch of a "
+                    "Piecewise repeats the definitions that it uses; simplify them"
+                )
+        except InputError as error:
+            message = f"cannot use the formula {formula.text[:80]!r}: {error.message}"
+            raise InputError(message, formula.where) from None
+
+
+def _operations(root: Tree, definitions: Mapping[str, Tree], most: int, powers: bool = True) -> int:
+    """The nodes that an evaluation visits. Counting stops once it is above `most`."""
+    count, stack = 0, [(root, set[str]())]
+    while stack and count <= most:
+        (operation, *operands), known = stack.pop()
+        count += 1
+        if operation == "name":
+            if operands[0] in definitions and operands[0] not in known:
+                known.add(operands[0])
+                stack.append((definitions[operands[0]], known))
+        elif operation != "number":
+            stack += [(x, set() if operation == "if" and k else known) for k, x in enumerate(operands)]
+            if powers and operation == "**" and operands[1][0] == "number":
+                count += int(abs(operands[1][1]))
+    return count
+
+
+class _Growth(NamedTuple):
+    height: int = 1
+    power: float = 1.0  # the highest to which anything is raised
+    is_constant: bool = False
+
+
+def _growth(tree: Tree, definitions: Mapping[str, _Growth]) -> _Growth:
+    operation = tree[0]
+    if operation == "number":
+        return _Growth(is_constant=True)
+    if operation == "name":
+        return _Growth(used.height + 1, used.power) if (used := definitions.get(tree[1])) else _Growth()
+    heights, powers, constants = zip(*[_growth(operand, definitions) for operand in tree[1:]])
+    power = max(powers) / 2 if operation == "sqrt" else 1.0 if operation in _UNARY else max(powers)
+    if operation == "**" and constants[1]:
+        if (exponent := abs(_constant(tree[2]))) > MAX_EXPONENT:
+            raise InputError(f"an exponent is above the limit of {MAX_EXPONENT}")
+        if (power := powers[0] * exponent) > MAX_POWER:
+            raise InputError(f"nested exponents multiply to more than the limit of {MAX_POWER}")
+        if constants[0] and math.isinf(_constant(tree)):
+            raise InputError("a power in it is too large")
+    if max(heights) >= MAX_HEIGHT:
+        raise InputError(f"it is over the limit of {MAX_HEIGHT} operations inside each other; simplify it")
+    return _Growth(max(heights) + 1, power, all(constants))
+
+
+def _constant(tree: Tree) -> float:
+    """NaN where it is undefined, which evaluating the whole formula reports."""
+    try:
+        with np.errstate(all="ignore"):
+            return float(_Evaluation(float, algebra.apply, None).value(tree))
+    except ZeroDivisionError:
+        return math.nan
+
+
 def _names(tree: Tree) -> Iterator[str]:
     if tree[0] == "name":
         yield tree[1]
@@ -108,10 +188,7 @@ def _value(node: ast.expr, depth: int) -> Tree:
         case ast.BinOp(op=ast.Add() | ast.Sub()):
             return _sum(node, depth)
         case ast.BinOp(left, operator, right) if type(operator) in _OPERATORS:
-            tree = (_OPERATORS[type(operator)], _value(left, depth), _value(right, depth))
-            if tree[0] == "**" and tree[2][0] == "number" and abs(tree[2][1]) > MAX_EXPONENT:
-                raise InputError(f"an exponent is above the limit of {MAX_EXPONENT}")
-            return tree
+            return (_OPERATORS[type(operator)], _value(left, depth), _value(right, depth))
         case ast.BinOp(op=ast.BitXor()):
             raise InputError("write powers with ** and not ^")
         case ast.Call(ast.Name("Piecewise"), pieces, []):

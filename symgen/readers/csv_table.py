@@ -18,6 +18,7 @@ from symgen_runtime.algebra import Array
 from symgen_runtime.errors import InputError, Location
 
 MAX_ROWS = 200_000
+MAX_CELLS = 5_000_000
 HEADER_ROWS = 30  # a title or notes may stand above the header
 LONGEST_GAP = 10  # times the steps around it
 
@@ -111,6 +112,9 @@ class Table:
 
 def read_table(path: str | os.PathLike[str]) -> Table:
     name, text = os.fspath(path), read_text(path)
+    if max(map(text.count, ",;\t|")) > MAX_CELLS or _has_more_words(text, MAX_CELLS):
+        cause = f"the record is over the limit of {MAX_CELLS:,} cells"
+        raise InputError(f"{cause}; keep fewer samples or columns", Location(name))
     (line, cells), rest = _header(text, name)
     where, headers = Location(name, line), [tidy(cell) for cell in (cells[0].lstrip("# "), *cells[1:])]
     rows = list(islice((row for row in rest if not row[1][0].startswith("# ")), MAX_ROWS + 1))
@@ -129,6 +133,10 @@ def read_table(path: str | os.PathLike[str]) -> Table:
         line for line, cells in rows for x in cells if "," in x and DECIMAL.fullmatch(x.replace(",", "."))
     )
     return Table(where, headers, rows, next(commas, None))
+
+
+def _has_more_words(text: str, most: int) -> bool:
+    return text.count(" ") > most and any(islice(re.finditer(r" [^ ]", text), most, None))
 
 
 def _header(text: str, name: str) -> tuple[Row, Iterator[Row]]:

@@ -8,13 +8,15 @@ from typing import Any
 import yaml
 
 from symgen.readers.entry import MAX_DEPTH, Entry
-from symgen.readers.text import read_text
+from symgen.readers.text import composed, read_text
 from symgen_runtime.errors import InputError, Location
 
 __all__ = ["FORMAT", "Entry", "check_format", "from_python", "parse_yaml", "read_yaml"]
 
 FORMAT = 1
+MAX_VALUES = 500_000
 MAX_ALIASED_VALUES = 200_000
+CHARACTERS_A_VALUE = 32  # a long text counts as several values
 
 _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 _TAGS = {f"tag:yaml.org,2002:{name}" for name in ("str", "int", "float", "bool", "null", "seq", "map")}
@@ -54,6 +56,8 @@ def check_format(fields: Mapping[str, Entry]) -> None:
 
 def _syntax_error(error: yaml.MarkedYAMLError, name: str, text: str) -> InputError:
     line = error.problem_mark.line + 1 if error.problem_mark else 1
+    if "nesting depth" in str(error.problem):  # some builds of the parser look ahead, and stop first
+        return InputError(f"values are nested more than {MAX_DEPTH} deep; flatten them", Location(name, line))
     message = f"invalid YAML: {error.problem}"
     if error.context and error.context_mark:
         message += f" ({error.context} from line {error.context_mark.line + 1})"
@@ -89,7 +93,7 @@ class _Composer:
         if event.tag is not None and event.tag not in _TAGS:
             raise InputError(f"the YAML tag {event.tag!r} is not supported; write a plain value", where)
         before, outer, self.deepest = self.count, self.deepest, 0
-        self._grow(1, depth, where)
+        self._grow(1 + len(getattr(event, "value", "")) // CHARACTERS_A_VALUE, depth, where)
         if isinstance(event, yaml.ScalarEvent):
             entry = Entry(event.value, where, label, bare=not event.style)
         elif isinstance(event, yaml.MappingStartEvent):
@@ -110,15 +114,17 @@ class _Composer:
         self.count, self.deepest = self.count + size, max(self.deepest, depth)
         if depth > MAX_DEPTH:
             raise InputError(f"values are nested more than {MAX_DEPTH} deep; flatten them", where)
+        if self.count > MAX_VALUES:
+            raise InputError(f"the file is over the limit of {MAX_VALUES:,} values; make it smaller", where)
 
     def _alias(self, anchor: str, where: Location, depth: int) -> Entry:
         if anchor not in self.anchors:
             raise InputError(f"*{anchor} refers to no finished value; define &{anchor} above it", where)
         entry, size, height = self.anchors[anchor]
-        self._grow(size, depth + height, where)
         self.aliased += size
         if self.aliased > MAX_ALIASED_VALUES:
             raise InputError(f"aliases expand to over {MAX_ALIASED_VALUES} values; use fewer", where)
+        self._grow(size, depth + height, where)
         return entry
 
     def _map(self, depth: int) -> dict[str, Entry]:
@@ -127,10 +133,11 @@ class _Composer:
             key = self._entry(event, "a key", depth)
             if not key.is_scalar:
                 raise key.expected("text")
+            key = key if key.raw.isascii() else replace(key, raw=composed(key.raw))
             if key.raw in own:
                 first = own[key.raw].where.line
                 raise key.error(f"the key {key.raw!r} is already on line {first}; keep only one")
-            own[key.raw] = self._entry(next(self.events), repr(key.raw), depth, key.where)
+            own[key.raw] = self._entry(next(self.events), repr(key.raw[:80]), depth, key.where)
         if merged := own.pop("<<", None):
             for source in merged.items() if merged.is_list else [merged]:
                 for name, entry in source.mapping().items():

@@ -6,8 +6,11 @@ from dataclasses import dataclass, field, replace
 from symgen_runtime.errors import InputError, Location, unknown
 from symgen_runtime.model import WORLD, ZERO, Frame, Joint, Link, Loop, Model, Triple
 
+MAX_LINKS = 2_000
+MAX_FRAMES = 2_000
 
-@dataclass
+
+@dataclass(eq=False)
 class Part:
     link: Link  # its parent's index is set by `Draft.model`
     parent: str
@@ -32,6 +35,8 @@ class Draft:
             raise InputError("the name 'world' is taken by the fixed frame; rename this link", link.where)
         if link.name in self.parts:
             raise duplicate("link", link.name, self.parts[link.name].link.where, link.where)
+        if len(self.parts) >= MAX_LINKS:
+            raise InputError(f"the robot is over the limit of {MAX_LINKS:,} links; merge some", link.where)
         self.parts[link.name] = Part(link, parent, where)
 
     def add_chain(self, link: Link, steps: Sequence[Joint], parent: str, where: Location | None) -> None:

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from symgen.readers.from_sympy import from_sympy, is_sympy
-from symgen.readers.text import missing_hint
+from symgen.readers.text import composed, missing_hint
 from symgen_runtime.errors import InputError, Location, unknown
 from symgen_runtime.formula import Formula
 
@@ -81,7 +81,7 @@ class Entry:
             return {}
         if not self.is_map:
             raise self.expected("a map of `key: value` pairs")
-        keys = (str(from_sympy(key, self.where) if is_sympy(key) else key) for key in self.raw)
+        keys = (composed(str(from_sympy(key, self.where) if is_sympy(key) else key)) for key in self.raw)
         return {key: self._child(raw, f"[{key!r}]", repr(key)) for key, raw in zip(keys, self.raw.values())}
 
     def fields(self, allowed: Iterable[str], required: Iterable[str] = ()) -> dict[str, "Entry"]:
@@ -119,6 +119,10 @@ class Entry:
         return self.raw.item() if is_numpy else self.raw
 
     def text(self) -> str:
+        return composed(self.verbatim())
+
+    def verbatim(self) -> str:
+        """The text with its accents as they were written, which matters in a path."""
         raw = self._scalar
         if self.is_null or isinstance(raw, bool) or not isinstance(raw, str | os.PathLike | Integral):
             raise self.expected("text")
@@ -202,7 +206,7 @@ class Entry:
             return self.raw
         if self.is_null or not isinstance(self._scalar, str):
             raise self.expected(what)
-        text = self._scalar.replace("\N{MINUS SIGN}", "-")
+        text = composed(self._scalar).replace("\N{MINUS SIGN}", "-")
         if re.fullmatch(r"[-+]?[0-9.]+,[0-9]+( *deg)?", text):
             raise self.expected("a number with a decimal point, as in 1.5")
         # The unit binds to the number before it, so `pi - 30 deg` means what it says.
@@ -211,7 +215,9 @@ class Entry:
 
     def path(self) -> Path:
         """A path, relative to the file that names it. Paths given in Python are relative to here."""
-        path = Path(os.path.expanduser(self.text()))
+        if "\0" in self.verbatim():
+            raise self.expected("a path with no NUL character")
+        path = Path(os.path.expanduser(self.verbatim()))
         if self.where.line is None:
             return path
         folder = Path(self.where.file).parent
@@ -223,6 +229,8 @@ class Entry:
         path = self.path()
         if not os.path.exists(path):
             raise self.error(f"no such file: {path}. {missing_hint(path)}")
+        if self.where.line and not (path.is_file() or path.is_dir()):  # reading a pipe may never end
+            raise self.error(f"{path} is a pipe or a device; name a regular file")
         return path
 
     def plain(self) -> Any:

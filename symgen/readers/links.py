@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from symgen.readers import geometry
-from symgen.readers.draft import Draft
+from symgen.readers.draft import MAX_FRAMES, Draft
 from symgen.readers.entry import Entry
 from symgen_runtime.model import WORLD, ZERO, Frame, Joint, Limits, Link, Mimic, Triple
 
@@ -21,7 +21,7 @@ _FORMULA_KEYS = ("damping", "friction", "armature", "stiffness", "rest")
 _MOTION_KEYS = ("pitch", "limits", "mimic", "actuated", "home", "friction_speed", *_FORMULA_KEYS)
 JOINT_KEYS = ("name", "type", *_MOTION_KEYS)  # all but those that place the joint
 PLACED_JOINT_KEYS = (*JOINT_KEYS, "axis", *POSE_KEYS)
-_TYPES = ("revolute", "continuous", "prismatic", "screw", "fixed", "planar", "ball", "floating")
+JOINT_TYPES = ("revolute", "continuous", "prismatic", "screw", "fixed", "planar", "ball", "floating")
 PASSIVE_TYPES = ("planar", "floating")  # unless the file says otherwise
 
 
@@ -38,6 +38,8 @@ def read_links(entry: Entry, draft: Draft, above: str | None) -> None:
 
 
 def read_frames(entry: Entry, draft: Draft) -> None:
+    if len(entry.mapping()) > MAX_FRAMES:
+        raise entry.error(f"the robot is over the limit of {MAX_FRAMES:,} frames; remove some")
     for name, item in entry.mapping().items():
         fields = item.fields(POSE_KEYS, required=("link",))
         frame = Frame(name, WORLD, *read_pose(fields, draft.parameters))
@@ -121,7 +123,7 @@ def _read_inertia(entry: Entry, names: Names) -> geometry.Inertia:
 def read_joint(joint: Joint, fields: Fields, names: Names) -> Joint:
     """`joint`, changed by the fields that are given."""
     name = fields["name"].text() if "name" in fields else joint.name
-    kind = fields["type"].choice(_TYPES) if "type" in fields else joint.kind
+    kind = fields["type"].choice(JOINT_TYPES) if "type" in fields else joint.kind
     xyz, rpy = read_pose(fields, names, joint.xyz, joint.rpy)
     if kind == "fixed":
         for key in _MOTION_KEYS:

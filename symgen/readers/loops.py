@@ -5,8 +5,12 @@ from dataclasses import replace
 from symgen.readers.draft import Draft
 from symgen.readers.entry import Entry
 from symgen.readers.task_values import read_direction
+from symgen_runtime.errors import InputError
 from symgen_runtime.loops.analysis import analysed
 from symgen_runtime.model import Loop, Model
+
+MAX_LOOPS = 100
+MAX_LOOP_FREEDOMS = 300
 
 
 def read_loops(entry: Entry) -> list[Loop]:
@@ -29,6 +33,9 @@ def close_loops(model: Model, draft: Draft, independent: Entry | None) -> Model:
                 "'independent' goes with 'loops'; every joint of an open chain is independent"
             )
         return model
+    if len(draft.loops) > MAX_LOOPS or model.nv > MAX_LOOP_FREEDOMS:
+        cause = f"a closed chain has a limit of {MAX_LOOPS} loops and {MAX_LOOP_FREEDOMS} joint freedoms"
+        raise InputError(f"{cause}; remove or lock some", draft.where)
     for loop in draft.loops:
         for frame in loop.frames:
             model.frame(frame, loop.where)

@@ -12,6 +12,7 @@ from symgen.readers.draft import Draft
 from symgen.readers.mjcf_compiler import descendants
 from symgen.readers.mjcf_joints import Notes, enabled, equalities, read_joints
 from symgen.readers.review import warn
+from symgen.readers.text import composed
 from symgen.readers.xml_tree import Element
 from symgen_runtime.algebra import Array
 from symgen_runtime.model import WORLD, ZERO, Frame, Joint, Link, Loop, Triple
@@ -25,9 +26,10 @@ def read_mjcf(m: Any, root: Element, name: str) -> Draft:
     draft.gravity = geometry.triple(m.opt.gravity.tolist()) if enabled(m, "GRAVITY") else ZERO
     lines = {(e.tag.removeprefix("free"), e.attributes.get("name")): e.where for e in descendants(root)}
     frames = {m.body(b).name for b in range(m.nbody)}
-    bodies = [m.body(b).name or _fresh(f"body{b}", frames) for b in range(m.nbody)]
+    bodies = [composed(m.body(b).name) or _fresh(f"body{b}", frames) for b in range(m.nbody)]
     taken = {m.joint(j).name for j in range(m.njnt)}
     names = [m.joint(j).name or _fresh(f"{bodies[b]}_joint", taken) for j, b in enumerate(m.jnt_bodyid)]
+    names = list(map(composed, names))
     joints = read_joints(m, names, notes)
     joints = [replace(joint, where=lines.get(("joint", joint.name), root.where)) for joint in joints]
     for b, body in list(enumerate(bodies))[1:]:
@@ -40,7 +42,7 @@ def read_mjcf(m: Any, root: Element, name: str) -> Draft:
     frames |= {site.name for site in sites}
     for site in sites:
         label = _fresh(f"{site.name}_site", frames) if site.name in bodies else site.name
-        frame = Frame(label, WORLD, *_pose(_rotation(site.quat), site.pos))
+        frame = Frame(composed(label), WORLD, *_pose(_rotation(site.quat), site.pos))
         draft.frames.append((frame, bodies[m.site_bodyid[site.id]], root.where))
     _read_loops(m, draft, bodies, frames, notes)
     _note_the_rest(m, bodies, notes)

@@ -5,6 +5,8 @@ import unicodedata
 
 from symgen.readers.entry import Entry
 
+MAX_PARAMETERS = 2_000
+
 
 def formula_name(name: str, entry: Entry) -> str:
     # Python's parser normalises the names in formulas, so others could never be referred to.
@@ -15,4 +17,6 @@ def formula_name(name: str, entry: Entry) -> str:
 
 
 def read_parameters(entry: Entry) -> dict[str, float]:
+    if len(entry.mapping()) > MAX_PARAMETERS:
+        raise entry.error(f"this is over the limit of {MAX_PARAMETERS:,} parameters; write some as numbers")
     return {formula_name(name, item): item.number() for name, item in entry.mapping().items()}

@@ -64,6 +64,8 @@ def make_record(
     """Checks the quaternions, and adds the velocities that follow from the positions."""
     from scipy.spatial.transform import Rotation
 
+    if not (all((abs(x) < 1e100).all() for x in (t, *columns.values())) and np.diff(t).min() >= 1e-12):
+        raise InputError("the motion's numbers are too large, or its steps too short; check the units", where)
     record = Record(t, columns, where)
     turning = [("q", joint.name) for joint in model.joints if joint.nq > 1]
     for kind, owner in turning + [("marker", frame) for frame in model.all_frames]:

@@ -11,6 +11,8 @@ from symgen_runtime.errors import InputError, Location, SymgenWarning
 from symgen_runtime.formula import Formula
 from symgen_runtime.model import WORLD, Link, Model, Value
 
+MAX_MAGNITUDE = 1e30  # products of a few such numbers stay finite
+
 
 def warn(cause: str, names: Sequence[str], where: Location | None) -> None:
     """One warning for all of `names`, if there are any."""
@@ -28,6 +30,11 @@ def validate(model: Model) -> None:
         amounts += [("mass", link.mass), ("damping", joint.damping), ("friction", joint.friction)]
         amounts += [("armature", joint.armature)]
         others += [*link.com, *_flat(link), *joint.xyz, *joint.rpy, joint.stiffness, joint.rest]
+        numbers = [link.mass, *link.com, *_flat(link), *joint.xyz, joint.pitch, joint.home]
+        numbers += [joint.mimic.multiplier, joint.mimic.offset] if joint.mimic else []
+        if any(not isinstance(x, Formula) and not abs(x) <= MAX_MAGNITUDE for x in numbers):
+            cause = f"a number in the link {link.name!r} or its joint is over the limit of {MAX_MAGNITUDE:g}"
+            raise InputError(f"{cause}; check the units", link.where)
     for kind, value in [*amounts, *(("", value) for value in others)]:
         if isinstance(value, Formula):
             (number,) = _numbers(model, [value])

@@ -9,6 +9,8 @@ from symgen.readers.task_values import read_direction, read_rotation
 from symgen_runtime.model import Model
 from symgen_runtime.shapes import Shape, ShapeKind
 
+MAX_SHAPES = 1_000
+
 _KEYS = {
     "sphere": ("xyz",),
     "capsule": ("from", "to"),
@@ -19,6 +21,8 @@ _KEYS = {
 
 def read_shapes(entry: Entry, model: Model, on_robot: bool) -> list[Shape]:
     """A map from names to shapes. Those on the robot name their `frame`; obstacles may."""
+    if len(entry.mapping()) > MAX_SHAPES:
+        raise entry.error(f"{entry.label} is over the limit of {MAX_SHAPES:,} shapes; merge some")
     return [_read_shape(name, item, model, on_robot) for name, item in entry.mapping().items()]
 
 

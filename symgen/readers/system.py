@@ -6,10 +6,11 @@ from pathlib import Path
 from symgen.readers.document import Entry, check_format
 from symgen.readers.names import formula_name, read_parameters
 from symgen_runtime.errors import unknown
+from symgen_runtime.formula import require_bounded
 from symgen_runtime.system import SystemModel
 
 MAX_VARIABLES = 500
-MAX_CHAIN = 40  # definitions that each use the one before; with the formulas' depth, it bounds recursion
+MAX_CHAIN = 40  # definitions that each use the one before
 
 
 def is_system(entry: Entry) -> bool:
@@ -48,13 +49,15 @@ def system_from_entry(entry: Entry) -> SystemModel:
         )
     rates = fields["dynamics"]
     items = rates.sized(len(states)) if rates.is_list else map(rates.fields((), states).__getitem__, states)
+    dynamics = tuple(item.formula(known) for item in items)
+    require_bounded(dynamics, definitions)
     default_name = Path(entry.where.file).stem if entry.where.line else "system"
     return SystemModel(
         fields["name"].text() if "name" in fields else default_name,
         states,
         controls,
         tuple(definitions),
-        tuple(item.formula(known) for item in items),
+        dynamics,
         tuple(parameters),
         tuple(parameters.values()),
         read_bounds(fields["limits"], (*states, *controls)) if "limits" in fields else (),

@@ -5,6 +5,7 @@ from dataclasses import replace
 from symgen.backends import make_plant
 from symgen.readers import task_collisions
 from symgen.readers.document import Entry, check_format
+from symgen.readers.packages import named_file
 from symgen.readers.robot import plant_from_entry, read_plant
 from symgen.readers.task_constraints import read_constraints
 from symgen.readers.task_costs import read_costs
@@ -12,6 +13,7 @@ from symgen.readers.task_forces import read_forces
 from symgen.readers.task_limits import read_limits
 from symgen.readers.task_scope import Scope
 from symgen.readers.task_settings import read_guess, read_resolution, read_settings
+from symgen.readers.task_size import require_room
 from symgen.readers.task_values import read_range
 from symgen.readers.task_waypoints import read_waypoint
 from symgen_runtime.errors import unknown
@@ -43,7 +45,7 @@ Fields = dict[str, Entry]
 
 def task_from_entry(entry: Entry, backend: str) -> Task:
     check_format(entry.mapping())
-    if not {"links", "urdf", "dh", "screws", "states"}.isdisjoint(entry.mapping()):
+    if not {"links", "urdf", "mjcf", "dh", "screws", "states"}.isdisjoint(entry.mapping()):
         raise entry.error("this is a robot or system file; give a task file, which names it under `robot`")
     required = [
         key
@@ -68,13 +70,13 @@ def task_from_entry(entry: Entry, backend: str) -> Task:
     start, constraints = read_waypoint(fields.get("start"), posed, scope, 0, at_rest=not periodic)
     if not periodic and "start" not in fields:
         raise entry.error("the task needs the key 'start'; add it")
-    phases = []
+    phases, tally = [], scope.tally
     for k, (part, duration) in enumerate(zip(parts, scope.durations), 1):
         goal, poses = read_waypoint(
             part.get("goal"), posed, scope, k, at_rest=k == len(parts) and not periodic
         )
         phases.append(Phase(duration, goal, **read_resolution(part, settings)))
-        constraints += poses
+        constraints += map(tally.add, poses)
     scope = replace(scope, plant=posed, waypoints=(start, *(phase.goal for phase in phases)))
     limits, unenforced = read_limits(fields.get("limits"), model, scope.span)
     shapes, clearances, costs = task_collisions.read_collisions(fields, scope)
@@ -82,11 +84,12 @@ def task_from_entry(entry: Entry, backend: str) -> Task:
         (part, replace(scope, span=Span(k, k + 1))) for k, part in enumerate(parts) if "sequence" in fields
     ]
     for part, within in [(fields, scope), *scoped]:
-        costs += read_costs(part["minimize"], within) if "minimize" in part else []
-        constraints += read_constraints(part["constraints"], within) if "constraints" in part else []
+        costs += map(tally.add, read_costs(part["minimize"], within) if "minimize" in part else ())
+        if "constraints" in part:
+            constraints += map(tally.add, read_constraints(part["constraints"], within))
     if not costs:
         raise fields.get("minimize", entry).error("there is nothing to minimize; add `minimize: [effort: 1]`")
-    return Task(
+    task = Task(
         plant,
         start,
         tuple(phases),
@@ -102,6 +105,8 @@ def task_from_entry(entry: Entry, backend: str) -> Task:
         tuple(shapes),
         forces=read_forces(fields, scope),
     )
+    require_room(task)
+    return task
 
 
 def _phase_fields(fields: Fields) -> list[Fields]:
@@ -134,7 +139,7 @@ def _read_plant(task: Entry, fields: dict[str, Entry], backend: str) -> Robot | 
     entry = fields.get("robot") or fields["system"]
     if isinstance(entry.raw, Robot | System):
         return entry.raw
-    return make_plant(plant_from_entry(entry) if entry.is_map else read_plant(entry.existing_path()), backend)
+    return make_plant(plant_from_entry(entry) if entry.is_map else read_plant(named_file(entry)), backend)
 
 
 def _parameters(entry: Entry | None, plant: Robot | System) -> list[tuple[str, Entry]]:

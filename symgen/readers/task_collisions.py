@@ -1,6 +1,7 @@
 """Which pairs of shapes must keep apart."""
 
-from itertools import combinations, product
+from collections.abc import Iterable
+from itertools import chain, combinations, islice, product
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from symgen_runtime.terms.clearance import Clearance
 from symgen_runtime.terms.penalty import softened
 
 KEYS = ("shapes", "obstacles", "collisions")
+MAX_PAIRS = 2_000
 _SCALE = 0.1  # metres; so gaps hold to 0.01 mm
 
 Pair = tuple[Shape, Shape]
@@ -36,14 +38,26 @@ def read_collisions(task: dict[str, Entry], scope: Scope) -> tuple[list[Shape], 
     keys = ("margin", "self", "ignore", "pairs", "weight", *TIMING)
     fields = task["collisions"].fields(keys) if "collisions" in task else {}
 
-    pairs = [(a, b) for a, b in product(own, obstacles) if _body(model, a) != _body(model, b)]
+    body = {name: _body(model, shape) for name, shape in named.items()}
+    above = {link: _moving(model, model.links[link].parent) for link in set(body.values()) - {WORLD}}
+
+    def are_neighbours(a: Shape, b: Shape) -> bool:
+        """Shapes on one body, or on two that a joint connects, are expected to touch."""
+        inner, outer = sorted((body[a.name], body[b.name]))
+        return inner == outer or above[outer] == inner
+
+    pairs: Iterable[Pair] = ((a, b) for a, b in product(own, obstacles) if body[a.name] != body[b.name])
     if "self" in fields and fields["self"].boolean():
-        pairs += [(a, b) for a, b in combinations(own, 2) if not _are_neighbours(model, a, b)]
+        pairs = chain(pairs, (pair for pair in combinations(own, 2) if not are_neighbours(*pair)))
     pairs = _read_pairs(fields["pairs"], named) if "pairs" in fields else pairs
-    ignored = [set(pair) for pair in _read_pairs(fields["ignore"], named)] if "ignore" in fields else []
+    ignored = set(map(frozenset, _read_pairs(fields["ignore"], named) if "ignore" in fields else ()))
+    pairs = list(islice((pair for pair in pairs if frozenset(pair) not in ignored), MAX_PAIRS + 1))
+    if len(pairs) > MAX_PAIRS:
+        cause = f"the shapes make more than the limit of {MAX_PAIRS:,} pairs"
+        raise entry.error(f"{cause}; list those that can meet under `collisions: {{pairs: ...}}`")
     margin, span = fields["margin"].number(0) if "margin" in fields else 0.0, scope.when(fields)
     constraints = []
-    for quantity in (Clearance.of(a, b, margin) for a, b in pairs if {a, b} not in ignored):
+    for quantity in (Clearance.of(a, b, margin) for a, b in pairs):
         bounds = np.tile([[0.0], [np.inf], [_SCALE]], len(quantity.names))
         constraints.append(
             Constraint("clearance", quantity, span, bounds[0], bounds[1], bounds[2], entry.where)
@@ -84,9 +98,3 @@ def _moving(model: Model, link: int) -> int:
 
 def _body(model: Model, shape: Shape) -> int:
     return _moving(model, model.frame(shape.frame).link)
-
-
-def _are_neighbours(model: Model, a: Shape, b: Shape) -> bool:
-    """Shapes on one body, or on two that a joint connects, are expected to touch."""
-    inner, outer = sorted((_body(model, a), _body(model, b)))
-    return inner == outer or _moving(model, model.links[outer].parent) == inner

@@ -106,8 +106,6 @@ COSTS: dict[str, Callable[[str, Entry, Scope], Iterator[Cost]]] = {
 }
 
 
-def read_costs(entry: Entry, scope: Scope) -> list[Cost]:
-    costs = [
-        cost for name, value in named_items(entry, "cost", COSTS) for cost in COSTS[name](name, value, scope)
-    ]
-    return [cost for cost in costs if len(cost.weight)]
+def read_costs(entry: Entry, scope: Scope) -> Iterator[Cost]:
+    for name, value in named_items(entry, "cost", COSTS):
+        yield from (cost for cost in COSTS[name](name, value, scope) if len(cost.weight))

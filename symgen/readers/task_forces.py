@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from symgen.readers.entry import Entry
+from symgen.readers.shapes import MAX_SHAPES
 from symgen.readers.task_scope import Scope
 from symgen_runtime.contact import Ground
 from symgen_runtime.mechanism import Force, Load
@@ -27,6 +28,8 @@ def _read_ground(entry: Entry, scope: Scope) -> Ground:
         "slip": 1e-9,
     }
     fields = entry.fields((*least, "velocity", "continuation"), ("contacts",))
+    if len(fields["contacts"].mapping()) > MAX_SHAPES:
+        raise fields["contacts"].error(f"this is over the limit of {MAX_SHAPES:,} contacts; remove some")
     spheres = []
     for name, item in fields["contacts"].mapping().items():
         keys = item.fields(("xyz", "radius"), ("frame",))
@@ -51,6 +54,8 @@ def _read_ground(entry: Entry, scope: Scope) -> Ground:
 
 
 def _read_loads(entry: Entry, scope: Scope) -> list[Force]:
+    if len(entry.items()) > MAX_SHAPES:
+        raise entry.error(f"this is over the limit of {MAX_SHAPES:,} loads; add up those on one frame")
     loads: list[Force] = []
     for item in entry.items():
         fields = item.fields(("moment", "force", "axes"), ("frame",))

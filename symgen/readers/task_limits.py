@@ -6,6 +6,7 @@ from symgen.readers.entry import Entry
 from symgen.readers.system import read_bounds, read_interval
 from symgen.readers.task_values import is_word
 from symgen_runtime.algebra import Array
+from symgen_runtime.manifold import quaternions
 from symgen_runtime.model import Model
 from symgen_runtime.system import SystemModel
 from symgen_runtime.terms.base import Constraint, Span
@@ -36,7 +37,7 @@ def read_limits(entry: Entry | None, model: Model | SystemModel, span: Span) -> 
 def joint_intervals(
     entry: Entry, model: Model, kind: str, default: tuple[Array, Array]
 ) -> tuple[Array, Array]:
-    """One number for every joint, a list with an interval for each, or a map that leaves the rest as they are."""
+    """One number for all joints, a list with an interval for each, or a map that changes only some."""
     names = model.position_names if kind == "position" else model.velocity_names
     if entry.raw is True or is_word(entry, "true", "on"):
         return default
@@ -45,10 +46,15 @@ def joint_intervals(
         for name, *interval in read_bounds(entry, names):
             lower[names.index(name)], upper[names.index(name)] = interval
     elif entry.is_list:
-        lower, upper = np.array([read_interval(item) for item in entry.sized(len(names))]).T
+        lower, upper = np.array([read_interval(item) for item in entry.sized(len(names))]).reshape(-1, 2).T
     else:
         joints = list(model.actuated if kind == "effort" else range(len(names)))
         lower[joints], upper[joints] = read_interval(entry)
+    for at in quaternions(model) if kind == "position" else ():
+        if not entry.is_scalar and np.isfinite([lower[at], upper[at]]).any():
+            cause = f"{', '.join(names[at])} are a quaternion's entries, which cannot have limits"
+            raise entry.error(f"{cause}; bound the turn with an `axis` or `orientation` constraint")
+        lower[at], upper[at] = -np.inf, np.inf
     return lower, upper
 
 

@@ -1,13 +1,15 @@
 """What a task's terms are read against, and when in the motion each applies."""
 
 from collections.abc import Collection, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from symgen.readers.entry import Entry
+from symgen.readers.task_size import Tally
 from symgen.readers.task_values import is_word
 from symgen_runtime.errors import unknown
+from symgen_runtime.formula import require_bounded
 from symgen_runtime.model import Model
 from symgen_runtime.robot import Robot
 from symgen_runtime.system import System, SystemModel
@@ -29,6 +31,7 @@ class Scope:
     span: Span
     plant: Robot | System | None = None  # with the task's parameter values
     waypoints: tuple[Waypoint, ...] = ()  # the start, then each phase's goal
+    tally: Tally = field(default_factory=Tally)  # of the whole task
 
     @property
     def end(self) -> Span:
@@ -46,7 +49,9 @@ class Scope:
 
     def expression(self, entry: Entry) -> Expression:
         orders = self.model.orders if isinstance(self.model, SystemModel) else variable_orders(self.model)
-        return Expression.of(entry.formula(orders), orders)
+        formula = entry.formula(orders)
+        require_bounded([formula], self.model.definitions if isinstance(self.model, SystemModel) else ())
+        return Expression.of(formula, orders)
 
     def when(self, fields: Mapping[str, Entry]) -> Span:
         """`at` and `during` are fractions of this scope, and `time` is in seconds from its start."""

@@ -66,6 +66,7 @@ def read_tracking(label: str, entry: Entry, scope: Scope) -> Iterator[Cost]:
         if per_phase and first and span.end == first:
             raise entry.error("a phase's start belongs to the phase before; track this velocity there")
         speed = (played if is_free else played / duration) ** quantity.order
+        scope.tally.track(samples.size, entry)
         tracked = Tracked(quantity, Curve(progress, samples * speed), per_phase)
         yield Cost(label, tracked, span, weights, where=entry.where)
 

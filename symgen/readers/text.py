@@ -3,6 +3,7 @@
 import codecs
 import os
 import re
+import unicodedata
 from difflib import get_close_matches
 from pathlib import Path
 
@@ -10,6 +11,7 @@ from symgen.inputs import note_input
 from symgen_runtime.errors import InputError, Location
 
 MAX_BYTES = 32 * 2**20
+_LONGEST_COMPOSED = 2_000  # sorting a long run of accents takes quadratic time
 
 # UTF-32's little-endian mark starts with UTF-16's, so it comes first.
 _MARKS = (
@@ -61,6 +63,11 @@ def _read(name: str) -> bytes:
     if len(data) > MAX_BYTES:
         raise InputError(f"the file is over the limit of {MAX_BYTES >> 20} MB", Location(name))
     return data
+
+
+def composed(name: str) -> str:
+    """One spelling for an accented name. macOS may store the accents as characters of their own."""
+    return unicodedata.normalize("NFC", name) if len(name) <= _LONGEST_COMPOSED else name
 
 
 def beside(path: Path, *suffixes: str) -> list[Path]:

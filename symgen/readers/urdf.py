@@ -53,7 +53,8 @@ def read_urdf(robot: Element) -> Draft:
     links = _named(robot, "link")
     if not links:
         raise robot.error("the robot has no <link>; add one")
-    for name, element in _named(robot, "joint").items():
+    links, joints = _without_loose_ends(links, _named(robot, "joint"))
+    for name, element in joints.items():
         parent, child = element.required("parent"), element.required("child")
         for end in parent, child:
             if end.text("link") not in links and end.text("link") != "world":
@@ -91,6 +92,27 @@ def _named(robot: Element, tag: str) -> dict[str, Element]:
         if element.tag == tag and (first := named.setdefault(element.text("name"), element)) is not element:
             raise duplicate(tag, element.text("name"), first.where, element.where)
     return named
+
+
+def _without_loose_ends(
+    links: dict[str, Element], joints: dict[str, Element]
+) -> tuple[dict[str, Element], dict[str, Element]]:
+    """A half-renamed ornament leaves a fixed joint to nothing and a link with no mass. Neither can matter."""
+
+    def end(joint: Element, tag: str) -> str:
+        return joint.required(tag).text("link")
+
+    parents, children = ({end(joint, tag) for joint in joints.values()} for tag in ("parent", "child"))
+    absent, unused = children - parents - {"world", *links}, links.keys() - parents - children
+    loose = {n: j for n, j in joints.items() if end(j, "child") in absent and j.text("type") == "fixed"}
+    if not loose or len(loose) != len(unused) or any(links[name].find("inertial") for name in unused):
+        return links, joints
+    cause = "these fixed joints name no link, and these links have no joint or mass, so they were ignored"
+    warn(cause, [*loose, *sorted(unused)], next(iter(loose.values())).where)
+    return (
+        {name: link for name, link in links.items() if name not in unused},
+        {name: joint for name, joint in joints.items() if name not in loose},
+    )
 
 
 def _add_root(draft: Draft, links: dict[str, Element]) -> None:

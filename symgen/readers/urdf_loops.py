@@ -8,6 +8,7 @@ from pathlib import Path
 from symgen.readers import geometry
 from symgen.readers.document import Entry, read_yaml
 from symgen.readers.draft import Draft, duplicate, unsupported, unsupported_loop
+from symgen.readers.text import MAX_BYTES, beside
 from symgen.readers.xml_tree import Element
 from symgen_runtime.errors import unknown
 from symgen_runtime.model import WORLD, Frame, Loop
@@ -75,11 +76,14 @@ def _read_independent(robot: Element, draft: Draft) -> None:
 
 def read_side_file(urdf: Path, draft: Draft) -> None:
     """Applies the YAML file of the same stem, if it is one that lists loops."""
-    for path in urdf.with_suffix(".yaml"), urdf.with_suffix(".yml"):
+    for path in beside(urdf, ".yaml", ".yml"):
         try:
-            is_side = path.is_file() and re.search(rb"(?m)^[^#\n]*\bclosed_loop\W?\s*:", path.read_bytes())
+            with path.open("rb") as file:
+                # Not decoded, as an unrelated file may be anything. UTF-16 and -32 pad ASCII with zeros.
+                data = file.read(MAX_BYTES).replace(b"\0", b"").replace(b"\r", b"\n")
         except OSError as error:
             raise unsupported_loop(f"{path.name} cannot be read: {error.strerror}", draft.where) from None
+        is_side = re.search(rb"(?m)^[^#\n]*\bclosed_loop\W?\s*:", data)
         if is_side and is_side_file(entry := read_yaml(path)):
             return _apply(entry, draft)
 

@@ -172,7 +172,6 @@ def test_forward_dynamics_names_a_joint_that_moves_no_mass(build):
         (link("b") + joint("b", '<axis xyz="0 0 0"/>'), "joint 'b' is zero"),
         (link("b") + joint("b", '<origin xyz="0 0"/>'), "3 finite numbers"),
         (link("b") + joint("b", '<mimic joint="b"/>'), "cycle"),
-        (link("b") + joint("b", '<mimic joint="c"/>'), "unknown joint"),
         (link("b") + joint("b", parent="aa"), "Did you mean 'a'"),
         (link("b") + joint("b", parent="b"), "own ancestor"),
         (link("b"), "no joint connects"),
