@@ -117,7 +117,7 @@ class Frame:
 
 @dataclass(frozen=True)
 class Loop:
-    """Two frames share their origin (point), also an axis given in both (hinge), or their whole pose (weld)."""
+    """Two frames share an origin (point), also an axis given in both (hinge), or their whole pose (weld)."""
 
     frames: tuple[str, str]
     kind: str = "point"

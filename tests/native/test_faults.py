@@ -17,7 +17,6 @@ import pytest
 from support.generated import check_kernels
 from support.random_trees import random_model
 from symgen import BuildError
-from symgen.cli import cache as cache_command
 from symgen.cli import main
 from symgen.native import backend, cache, toolchain
 from symgen.native.backend import GeneratedBackend
@@ -40,7 +39,6 @@ def root(tmp_path, monkeypatch):
 
 @pytest.fixture
 def command(capsys, monkeypatch):
-    monkeypatch.setattr("symgen.cli.COMMANDS", (cache_command,))
 
     def run(*arguments, code=0):
         assert main(["cache", *arguments, "--json"]) == code

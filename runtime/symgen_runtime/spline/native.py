@@ -74,18 +74,18 @@ class NativeSplineRows(SplineRows):
                 return
             for assemblies, samples in self._guided:
                 assemblies[:] = path[samples]
-        self._lib.symgen_spline_values(self._spline)
+        succeed(self._lib.symgen_spline_values(self._spline))
 
     def linearize(self) -> None:
         self._lib.symgen_spline_linearize(self._spline)
 
     def pull(self) -> Array:
-        self._lib.symgen_spline_pull(self._spline)
+        succeed(self._lib.symgen_spline_pull(self._spline))
         return self._g.copy()
 
     def push(self, dx: Array) -> Array:
         self._x[:] = dx
-        self._lib.symgen_spline_push(self._spline)
+        succeed(self._lib.symgen_spline_push(self._spline))
         return self._dy
 
     def curve(self) -> None:
