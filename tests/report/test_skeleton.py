@@ -9,7 +9,7 @@ def model(*links, **keys):
 
 
 def link(name, com=(0, 0, 0), **joint):
-    return {"name": name, "joint": joint, "mass": 1, "com": list(com), "inertia": 0.1}
+    return {"name": name, "joint": {"name": name, **joint}, "mass": 1, "com": list(com), "inertia": 0.1}
 
 
 def test_an_arm_follows_its_angles_and_parameters():
