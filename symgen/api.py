@@ -14,6 +14,7 @@ from symgen_runtime.result import Result
 from symgen_runtime.task import Task
 
 if TYPE_CHECKING:
+    from symgen.sweep.library import MotionLibrary
     from symgen_runtime.nlp import Problem
 
 Source = str | os.PathLike[str] | Mapping[str, Any]
@@ -31,11 +32,13 @@ def load(source: Source, backend: str = "generated", friction: bool = True) -> A
 
 
 def load_task(
-    source: Source, backend: str = "generated", guess: Result | str | os.PathLike[str] | None = None
+    source: Source,
+    backend: str = "generated",
+    guess: "Result | MotionLibrary | str | os.PathLike[str] | None" = None,
 ) -> Task:
     """A task from a file, or from a dict with a task file's keys, whose `robot` may be a loaded one.
 
-    `guess`, such as a result or a saved one's path, overrides the task's own.
+    `guess`, such as a result, a motion library or a saved one's path, overrides the task's own.
     """
     from symgen.readers.task import task_from_entry
 
@@ -52,6 +55,12 @@ def load_result(path: str | os.PathLike[str], backend: str = "recursive") -> Res
     return read_result(path, backend)
 
 
+def _joint_trajectory(result: Result, rate: float) -> dict[str, Any]:
+    from symgen.outputs.motion import joint_trajectory
+
+    return joint_trajectory(result, rate)
+
+
 def _save(result: Result, path: str | os.PathLike[str], rate: float, force: bool) -> None:
     from symgen.outputs.motion import write_motion
 
@@ -60,7 +69,23 @@ def _save(result: Result, path: str | os.PathLike[str], rate: float, force: bool
     write_motion(Path(path), result, rate, force)
 
 
-Result._writer = _save
+def _report(result: Result, path: str | os.PathLike[str], force: bool, task: Task | None) -> None:
+    from symgen.report.page import write_report
+
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"expected a path to write the report to, not a {type(path).__name__}")
+    write_report(Path(path), result, force, task)
+
+
+def _paint(result: Result, kind: str, path: Any, options: dict[str, Any]) -> Any:
+    from symgen.outputs import pictures
+
+    return getattr(pictures, kind)(result, path, **options)
+
+
+Result._writer, Result._painter = _save, _paint
+Result._reporter = _report
+Result._messenger = _joint_trajectory
 
 
 def solve(task: Task | Source, method: str | None = None, restarts: int | None = None) -> Result:

@@ -4,7 +4,7 @@ import os
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, ClassVar, Literal, NamedTuple, Protocol, cast
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, NamedTuple, Protocol, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,7 +12,11 @@ from numpy.typing import ArrayLike
 from symgen_runtime.algebra import Array
 from symgen_runtime.errors import InputError
 
+if TYPE_CHECKING:
+    from symgen_runtime.task import Task
+
 Status = Literal["converged", "iteration_limit", "infeasible", "failed"]
+PREDICTED = "library"  # the method of a guess that a motion library made
 INTERRUPTED = "interrupted; this is the best motion so far"
 
 
@@ -91,13 +95,23 @@ class Result:
     measure: Callable[[], list[Margin]] = field(repr=False)
     seconds: float = 0.0  # solving alone, without building
     optima: list[Optimum] = field(default_factory=list, repr=False)  # found by restarts, best first
+    # What was solved, for the limits and obstacles in pictures. Files and pickles leave it out.
+    task: "Task | None" = field(default=None, repr=False, compare=False, kw_only=True)
+    _reporter: ClassVar[Callable[..., None] | None] = None
+    _painter: ClassVar[Callable[..., Any] | None] = None
     _writer: ClassVar[Callable[..., None] | None] = (
         None  # files belong to symgen, which this package cannot import
     )
+    _messenger: ClassVar[Callable[..., dict[str, Any]] | None] = None
 
     def __getstate__(self) -> dict[str, Any]:
         """`measure` holds compiled code, so a pickle takes its answer."""
-        return vars(self) | {"measure": self.margins.copy}
+        return vars(self) | {"measure": self.margins.copy, "task": None}
+
+    def _repr_html_(self) -> str:
+        from symgen_runtime.display import result_html
+
+        return result_html(self)
 
     @property
     def iterations(self) -> int:
@@ -171,11 +185,50 @@ class Result:
     def save(self, path: str | os.PathLike[str], rate: float = 100.0, force: bool = False) -> None:
         """Write it whole to a .npz file for `symgen.load_result`, or only its samples to a .csv file.
 
+        A .json or .yaml file gets `joint_trajectory`.
         `rate` is in samples a second. Only `force` replaces a file that symgen did not write.
         """
         if Result._writer is None:
             raise InputError("saving needs the symgen package; import symgen first")
         Result._writer(self, path, rate, force)
+
+    def report(self, path: str | os.PathLike[str], force: bool = False, *, task: Any = None) -> None:
+        """Write one offline .html file: a 3D animation, the curves and their limits, and the summary.
+
+        A saved or pickled result needs its `task` to show obstacles, visuals and the first guess.
+        """
+        if Result._reporter is None:
+            raise InputError("a report needs the symgen package; import symgen first")
+        Result._reporter(self, path, force, task)
+
+    def joint_trajectory(self, rate: float = 100.0) -> dict[str, Any]:
+        """The actuated joints of one freedom, in the shape of ROS 2's trajectory_msgs/JointTrajectory."""
+        if Result._messenger is None:
+            raise InputError("a JointTrajectory needs the symgen package; import symgen first")
+        return Result._messenger(self, rate)
+
+    def plot(self, path: str | os.PathLike[str] | None = None, **options: Any) -> Any:
+        """A matplotlib Figure of the curves against their limits, and of the convergence.
+
+        `path` ends in .png, .svg or .pdf. The options are `task`, `show` and `force`.
+        """
+        return self._paint("plot", path, options)
+
+    def strobe(self, path: str | os.PathLike[str] | None = None, **options: Any) -> Any:
+        """A matplotlib Figure of the robot at evenly spaced times.
+
+        The options are `frames`, `layout` ("overlay" or "strip"), `view`, `trace`, `ax`, and those of `plot`.
+        """
+        return self._paint("strobe", path, options)
+
+    def gif(self, path: str | os.PathLike[str], **options: Any) -> None:
+        """Write an animation. The options are `fps`, `speed`, `view`, `trace`, `task` and `force`."""
+        self._paint("gif", path, options)
+
+    def _paint(self, kind: str, path: object, options: dict[str, Any]) -> Any:
+        if Result._painter is None:
+            raise InputError("pictures need the symgen package; import symgen first")
+        return Result._painter(self, kind, path, options)
 
     def contact_forces(self, times: ArrayLike) -> dict[str, Array]:
         """The ground's force on each contact, in world axes: the times' shape, and an axis of 3."""

@@ -97,6 +97,8 @@ def solve_task(task: Task, method: str | None = None, restarts: int | None = Non
     if restarts > 1 and not result.message.startswith(INTERRUPTED):
         result = _best_of(task, result, restarts, time.perf_counter() - start)
     result.seconds = time.perf_counter() - start
+    for each in (result, *(optimum.result for optimum in result.optima)):
+        each.task = task
     return result
 
 

@@ -79,6 +79,11 @@ class System(Parametric):
         self.model, self.backend, self.stage = model, backend, SystemStage(model)
         self.name, self.state_names, self.control_names = model.name, list(model.states), list(model.controls)
 
+    def _repr_html_(self) -> str:
+        from symgen_runtime.display import system_html
+
+        return system_html(self)
+
     def __repr__(self) -> str:
         return f"<System {self.name!r}: {len(self.state_names)} states, {len(self.control_names)} controls>"
 

@@ -88,6 +88,11 @@ class Task:
     shapes: tuple[Shape, ...] = ()  # the robot's and the obstacles
     prepared: dict[Any, list[Any]] = field(default_factory=dict, init=False)  # idle solver workspaces
 
+    def _repr_html_(self) -> str:
+        from symgen_runtime.display import task_html
+
+        return task_html(self)
+
     def __repr__(self) -> str:
         return f"<Task for {self.plant.name!r}: minimize {', '.join(cost.label for cost in self.costs)}>"
 

@@ -2,11 +2,14 @@
 
 import argparse
 import logging
+from pathlib import Path
 from typing import Any
 
 from symgen.api import load_task, solve
-from symgen.cli.arguments import add_task
+from symgen.cli.arguments import add_force, add_task
+from symgen.cli.console import say
 from symgen.cli.report import Report, cell, milliseconds, table
+from symgen_runtime.errors import SymgenError
 from symgen_runtime.result import Result
 
 log = logging.getLogger("symgen")
@@ -14,6 +17,8 @@ log = logging.getLogger("symgen")
 
 def configure(parser: argparse.ArgumentParser) -> None:
     add_task(parser)
+    parser.add_argument("--plot", metavar="FILE", type=Path, help="plot the convergence: .png, .svg or .pdf")
+    add_force(parser)
 
 
 def _facts(method: str, result: Result) -> dict[str, Any]:
@@ -32,10 +37,15 @@ def _facts(method: str, result: Result) -> dict[str, Any]:
 def run(args: argparse.Namespace) -> Report:
     from symgen_runtime.solve import methods_for
 
-    task, runs = load_task(args.task, args.backend), []
+    task, results = load_task(args.task, args.backend), {}
+    if args.plot:
+        from symgen.outputs.pictures import comparison, require_picture_path
+
+        require_picture_path(args.plot, args.force)
     for method in methods_for(task):
         log.info("running %s", method)
-        runs.append(_facts(method, solve(task, method)))
+        results[method] = solve(task, method)
+    runs = [_facts(method, result) for method, result in results.items()]
 
     rows = [
         (
@@ -52,4 +62,13 @@ def run(args: argparse.Namespace) -> Report:
     lines = table(("method", "status", "iterations", "time", "initial cost", "cost", "gradient norm"), rows)
     if notes := [f"{r['method']}: {r['message']}" for r in runs if r["status"] != "converged"]:
         lines += ["", *notes]
-    return Report({"methods": runs}, lines, 0 if len(notes) < len(runs) else 1)
+    facts: dict[str, Any] = {"methods": runs}
+    if args.plot:
+        try:
+            comparison(list(results.values()), args.plot, force=args.force)
+        except SymgenError as error:  # the table outlives a file that cannot be written
+            say(f"error: {error}")
+            return Report(facts | {"error": {"message": error.message, "file": None, "line": None}}, lines, 2)
+        facts["plot"] = str(args.plot)
+        lines += ["", f"Wrote {args.plot}"]
+    return Report(facts, lines, 0 if len(notes) < len(runs) else 1)

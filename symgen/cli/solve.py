@@ -22,9 +22,14 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add_task(parser)
     parser.add_argument("--method", metavar="M", help="overrides the task's method")
     parser.add_argument("--restarts", metavar="N", type=whole, help="overrides the task's restarts")
-    parser.add_argument("--guess", metavar="FILE", type=Path, help="start from a result saved as .npz")
-    parser.add_argument("--out", metavar="FILE", type=Path, help="write the motion to a .csv or .npz file")
+    parser.add_argument("--guess", metavar="FILE", type=Path, help="start from a saved result or library")
+    parser.add_argument("--out", metavar="FILE", type=Path, help="write a .csv, .npz, or ROS .json or .yaml")
     parser.add_argument("--rate", metavar="HZ", type=positive, help=f"samples a second in --out ({RATE:g})")
+    parser.add_argument("--report", metavar="FILE", type=Path, help="write an animated offline .html page")
+    parser.add_argument("--plot", metavar="FILE", type=Path, help="plot the curves: .png, .svg or .pdf")
+    parser.add_argument("--strobe", metavar="FILE", type=Path, help="draw some poses: .png, .svg or .pdf")
+    parser.add_argument("--strip", action="store_true", help="put the poses of --strobe side by side")
+    parser.add_argument("--gif", metavar="FILE", type=Path, help="write an animation to a .gif file")
     add_force(parser)
 
 
@@ -69,14 +74,37 @@ def _unwritten(result: Result, report: Report, error: SymgenError) -> Report:
     return Report(report.facts | facts, report.lines, 2)
 
 
-def run(args: argparse.Namespace) -> Report:
+def _require_outputs(args: argparse.Namespace) -> None:
     if args.out:
         require_motion_path(args.out, args.force)
-    elif args.rate:
+    if args.report:
+        from symgen.report.page import require_report_path
+
+        require_report_path(args.report, args.force)
+    if args.strip and not args.strobe:
+        raise InputError("--strip sets the layout of a stroboscopic figure; add --strobe FILE.png")
+    if args.plot and args.strobe and os.path.realpath(args.plot) == os.path.realpath(args.strobe):
+        raise InputError(f"--plot and --strobe both name {args.plot}; give each its own file")
+    for kind, path in _pictures(args).items():
+        from symgen.outputs.pictures import FILMS, STILLS, require_picture_path
+
+        require_picture_path(path, args.force, FILMS if kind == "gif" else STILLS)
+
+
+def _pictures(args: argparse.Namespace) -> dict[str, Path]:
+    return {kind: path for kind in ("plot", "strobe", "gif") if (path := getattr(args, kind))}
+
+
+def run(args: argparse.Namespace) -> Report:
+    _require_outputs(args)
+    if args.rate and not args.out:
         raise InputError("--rate sets the samples of an output file; add --out FILE.csv or --out FILE.npz")
     task = load_task(args.task, args.backend, args.guess)
-    if args.out:  # again, now that the inputs are known
-        require_motion_path(args.out, args.force)
+    _require_outputs(args)  # again, now that the inputs are known
+    if args.strobe or args.gif:
+        from symgen.outputs.pictures import require_body
+
+        require_body(task.plant)
     result = solve(task, args.method, args.restarts)
     facts, lines = summary(result), _lines(result)
     converged = result.status == "converged"
@@ -87,4 +115,21 @@ def run(args: argparse.Namespace) -> Report:
             return _unwritten(result, Report(facts, lines), error)
         facts["out"] = str(args.out)
         lines += ["", f"Wrote {count} samples to {args.out}{'' if converged else ', NOT converged'}"]
+    if args.report:
+        from symgen.report.page import write_report
+
+        try:
+            notes = write_report(args.report, result, args.force)
+        except SymgenError as error:
+            return _unwritten(result, Report(facts, lines), error)
+        facts["report"] = str(args.report)
+        lines += ["", f"Wrote a report to {args.report}", *notes]
+    for k, (kind, path) in enumerate(_pictures(args).items()):
+        options = {"layout": "strip"} if kind == "strobe" and args.strip else {}
+        try:
+            getattr(result, kind)(path, force=args.force, **options)
+        except SymgenError as error:
+            return _unwritten(result, Report(facts, lines), error)
+        facts[kind] = str(path)
+        lines += [""] * (k == 0) + [f"Wrote {path}"]
     return Report(facts, lines, 0 if converged else 1)

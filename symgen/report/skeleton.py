@@ -58,6 +58,9 @@ class Skeleton:
             if frame.link != WORLD:
                 ends[frame.link].append(self.frame(frame.name)[1][:3, 3])
         for k, link in enumerate(links):
+            # A DH link's frame is at its far end, so its bone belongs to the hidden link before it.
+            if ends[k] and not link.joint.nv and link.parent != WORLD and links[link.parent].hidden:
+                continue
             if not np.any(ends[k]):  # only its centre of mass tells which way it points
                 com = [
                     x.evaluate(self._values.__getitem__) if isinstance(x, Formula) else x for x in link.com

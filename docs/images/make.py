@@ -1,0 +1,94 @@
+"""Draws the pictures of the README and the docs: python docs/images/make.py [FOLDER]
+
+Results are kept in FOLDER, if one is given, so that drawing again does not solve again.
+"""
+
+import io
+import sys
+from functools import cache
+from pathlib import Path
+
+from matplotlib.figure import Figure
+from PIL import Image
+
+import symgen
+from symgen.pictures.convergence import comparison_figure
+from symgen_runtime.solve import methods_for
+
+HERE = Path(__file__).parent
+EXAMPLES = HERE.parents[1] / "examples"
+MAX_BYTES = 60_000
+
+STRIP = {"layout": "strip", "frames": 8}
+STROBES = {
+    "two_link_lift": {},
+    "ur5_effort": {"frames": 5, "trace": "tool"},
+    "pick_and_place": {"frames": 4, "trace": "tool"},
+    "weightlifter": STRIP,
+    "weightlifter_free": STRIP,
+    "puma_payload": STRIP,
+    "puma_payload_three": STRIP,
+    "puma_payload_one": STRIP,
+    "humanoid_lift": STRIP | {"view": (-35, 10)},
+    "acrobot": {"frames": 25},
+    "acrobot_spline": {"frames": 25},
+    "diver": {"layout": "strip", "frames": 12},
+    "twisting_diver": STRIP,
+    "gait": STRIP,
+    "gait_cycle": {"layout": "strip", "frames": 11},
+    "mybot": {"frames": 6},
+    "camel": {"layout": "strip", "frames": 6},
+    "closed_manipulator": {"frames": 7},
+    "rower": {"layout": "strip", "frames": 4},
+    "delta": {"layout": "strip", "frames": 5},
+}
+
+
+@cache
+def solved(name: str) -> symgen.Result:
+    task = symgen.load_task(EXAMPLES / f"{name}.yaml")
+    if len(sys.argv) < 2:
+        return symgen.solve(task)
+    if not (kept := Path(sys.argv[1]) / f"{name}.npz").exists():
+        symgen.solve(task).save(kept)
+    result = symgen.load_result(kept)
+    result.task = task
+    return result
+
+
+def write(name: str, figure: Figure, dpi: int = 100) -> None:
+    """With a palette, which makes it a third of the size."""
+    drawn, packed = io.BytesIO(), io.BytesIO()
+    figure.savefig(drawn, format="png", dpi=dpi)
+    image = Image.open(drawn).convert("RGB").quantize(160, Image.Quantize.MAXCOVERAGE)
+    image.save(packed, "PNG", optimize=True)
+    if packed.tell() >= MAX_BYTES:
+        raise SystemExit(f"{name}.png would take {packed.tell():,} bytes; lower its dpi")
+    (HERE / f"{name}.png").write_bytes(packed.getvalue())
+
+
+def hero() -> Figure:
+    figure = Figure((12, 3.7))
+    panels = (
+        ("diver", "One and a half somersaults", (0.005, 0.02, 0.38, 0.86), STRIP | {"frames": 7}),
+        ("weightlifter_free", "A lift on the least effort", (0.385, 0.02, 0.36, 0.86), STRIP | {"frames": 6}),
+        ("camel", "Two arms share a load", (0.755, 0.02, 0.24, 0.86), {"frames": 6, "trace": False}),
+    )
+    for name, title, box, options in panels:
+        solved(name).strobe(ax=figure.add_axes(box, anchor="S"), **options)
+        figure.text(box[0] + box[2] / 2, 0.92, title, ha="center", fontsize=13, color="#1f2933")
+    return figure
+
+
+def main() -> None:
+    write("hero", hero(), 140)
+    for name, options in STROBES.items():
+        write(name, solved(name).strobe(**options), 90)
+    write("hopper", solved("hopper").plot(), 80)
+    write("plot", solved("weightlifter_free").plot(), 80)
+    task = symgen.load_task(EXAMPLES / "two_link_lift.yaml")
+    write("compare", comparison_figure([symgen.solve(task, method) for method in methods_for(task)]))
+
+
+if __name__ == "__main__":
+    main()
