@@ -130,6 +130,14 @@ class Loop:
 
 
 @dataclass(frozen=True)
+class Source:
+    """The URDF that a model came from, which pictures read again for its visuals."""
+
+    file: str
+    arguments: tuple[tuple[str, str], ...] | None = None  # xacro's, if it was expanded
+
+
+@dataclass(frozen=True)
 class Model:
     """A tree of links, depth first with siblings in the file's order. Fixed links are kept."""
 
@@ -143,6 +151,7 @@ class Model:
     independent: tuple[int, ...] = field(default=(), kw_only=True)  # the entries of v that drive the loops
     assembly: tuple[float, ...] = field(default=(), repr=False, kw_only=True)  # a closed q near home
     shapes: tuple[Shape, ...] = field(default=(), repr=False, kw_only=True)
+    source: Source | None = field(default=None, compare=False, repr=False, kw_only=True)
     where: Location | None = field(default=None, compare=False, repr=False)
 
     @cached_property

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 from symgen_runtime.errors import InputError, Location, unknown
-from symgen_runtime.model import WORLD, ZERO, Frame, Joint, Link, Loop, Model, Triple
+from symgen_runtime.model import WORLD, ZERO, Frame, Joint, Link, Loop, Model, Source, Triple
 
 MAX_LINKS = 2_000
 MAX_FRAMES = 2_000
@@ -26,6 +26,7 @@ class Draft:
     loops: list[Loop] = field(default_factory=list)
     independent: list[str] | None = None  # as a URDF marks them
     gravity: Triple = Model.gravity
+    source: Source | None = None
     parameters: dict[str, float] = field(default_factory=dict)
     # The limits that each joint's file left unusable. They are reported last, as overrides may mend them.
     missing_limits: dict[str, list[str]] = field(default_factory=dict)
@@ -86,7 +87,9 @@ class Draft:
             self._require_link(link, where)
             frames.append(replace(frame, link=index[link]))
         names, values = tuple(self.parameters), tuple(self.parameters.values())
-        return Model(self.name, links, tuple(frames), self.gravity, names, values, self.where)
+        return Model(
+            self.name, links, tuple(frames), self.gravity, names, values, self.where, source=self.source
+        )
 
     def _require_link(self, name: str, where: Location | None) -> None:
         if name != "world" and (name not in self.parts or self.parts[name].link.hidden):

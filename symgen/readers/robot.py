@@ -24,7 +24,7 @@ from symgen.readers.urdf import read_urdf
 from symgen.readers.urdf_loops import is_side_file
 from symgen.readers.xml_tree import parse_xml
 from symgen_runtime.errors import unknown
-from symgen_runtime.model import Model
+from symgen_runtime.model import Model, Source
 from symgen_runtime.system import SystemModel
 
 T = TypeVar("T")
@@ -117,9 +117,11 @@ def _read_xml(text: str, file: str, arguments: Entry | None = None) -> Draft:
         raise root.error(
             f"a URDF starts with <robot> and an MJCF with <mujoco>, not <{root.tag}>; convert it"
         )
+    source = Source(os.path.abspath(file))
     if arguments is not None or xacro.uses_xacro(root):
-        root = xacro.expand(file, {} if arguments is None else xacro.read_arguments(arguments))
-    return read_urdf(root)
+        given = {} if arguments is None else xacro.read_arguments(arguments)
+        root, source = xacro.expand(file, given), Source(source.file, tuple(given.items()))
+    return replace(read_urdf(root), source=source)
 
 
 def _read_fields(entry: Entry) -> Fields:

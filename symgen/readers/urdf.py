@@ -68,7 +68,7 @@ def read_urdf(robot: Element) -> Draft:
         draft.add(_link(links[link], _joint(element, draft)), parent.text("link"), parent.where)
     _add_root(draft, links)
     _release_stray_mimics(draft)
-    read_urdf_loops(robot, draft, _origin)
+    read_urdf_loops(robot, draft, read_origin)
     read_side_file(Path(robot.where.file), draft)
     warn("these were ignored", _overlooked(robot), robot.where)
     return draft
@@ -137,7 +137,7 @@ def _release_stray_mimics(draft: Draft) -> None:
     warn(cause, strays, draft.where)
 
 
-def _origin(owner: Element) -> tuple[geometry.Numbers, geometry.Numbers]:
+def read_origin(owner: Element) -> tuple[geometry.Numbers, geometry.Numbers]:
     origin = owner.optional("origin")
     given = {key for key, text in origin.attributes.items() if text.strip()}
     x, y, z = origin.numbers("xyz", 3) if "xyz" in given else (0.0, 0.0, 0.0)
@@ -157,7 +157,7 @@ def _link(element: Element, joint: Joint) -> Link:
     inertial = element.optional("inertial")
     if not inertial.children and not inertial.attributes:
         return link
-    com, rpy = _origin(inertial)
+    com, rpy = read_origin(inertial)
     inertia = link.inertia
     if tensor := inertial.find("inertia"):
         moments = (tensor.number(key, None if key[1] == key[2] else 0.0) for key in geometry.INERTIA_KEYS)
@@ -172,7 +172,7 @@ def _joint(element: Element, draft: Draft) -> Joint:
     if kind not in _KINDS:
         raise unknown("joint type", kind, _KINDS, element.where)
     joint = Joint(
-        name, _KINDS[kind], *_origin(element), actuated=kind not in PASSIVE_TYPES, where=element.where
+        name, _KINDS[kind], *read_origin(element), actuated=kind not in PASSIVE_TYPES, where=element.where
     )
     if kind == "fixed":
         return joint

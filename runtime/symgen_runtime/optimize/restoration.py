@@ -43,6 +43,8 @@ def _least_violation(program: Program, run: Run, lower: Array, upper: Array, lim
         program.linearize()
         g = program.gradient(weight * r, with_cost=False)
         run.record(cost, g, worst)
+        if len(run.history) > run.limit:  # so that `iterations: 0` returns the guess itself
+            return False
         size = math.sqrt(2 * value)
         # Rows that hold are damped too, or every step would run into the stiff ones, such as torque limits.
         shares = np.where((r != 0) | (lower == upper), 1.0, min(damping * size, 1.0))
