@@ -12,6 +12,7 @@ from symgen_runtime.algebra import Array
 from symgen_runtime.backend import Backend
 from symgen_runtime.body_kernels import BodyKernels
 from symgen_runtime.errors import InputError, SymgenWarning
+from symgen_runtime.identification import Identification
 from symgen_runtime.inertia_check import require_inertia
 from symgen_runtime.model import Model
 from symgen_runtime.parameters import Parametric
@@ -39,7 +40,7 @@ class _Kernels(dict[Any, Callable[..., Any]]):
         return self.setdefault(key, self.backend.kernel(name, tuple(frames)))
 
 
-class Robot(Parametric, BodyKernels):
+class Robot(Parametric, BodyKernels, Identification):
     """A robot's kinematics and dynamics.
 
     Every kernel takes array-likes with any leading batch axes, which broadcast. `out` is an array,
@@ -51,6 +52,11 @@ class Robot(Parametric, BodyKernels):
         super().__init__(model.parameter_names, model.parameter_values)
         self.model, self.backend = model, backend
         self._kernels = _Kernels(model, backend, lambda: self._values.tolist())
+
+    def _repr_html_(self) -> str:
+        from symgen_runtime.display import robot_html
+
+        return robot_html(self)
 
     def __repr__(self) -> str:
         return f"<Robot {self.name!r}: {len(self.joint_names)} joints>"

@@ -3,12 +3,14 @@
 import math
 from numbers import Real
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from symgen.outputs.csv_file import write_csv
 from symgen.outputs.files import replacing, require_writable
 from symgen.outputs.npz_file import write_npz
+from symgen.outputs.ros_file import ROS_WRITERS, message, whole_nanoseconds
 from symgen_runtime.algebra import Array
 from symgen_runtime.errors import InputError
 from symgen_runtime.result import Result
@@ -16,13 +18,13 @@ from symgen_runtime.result import Result
 RATE = 100.0  # Hz
 MAX_SAMPLES = 2_000_000
 BLOCK = 4096  # samples at a time, which bounds the recursive backend's memory
-WRITERS = {".csv": write_csv, ".npz": write_npz}
+WRITERS = {".csv": write_csv, ".npz": write_npz, **ROS_WRITERS}
 
 
 def require_motion_path(path: Path, force: bool = False) -> None:
     if path.suffix.lower() not in WRITERS:
         raise InputError(
-            f"cannot tell which format to write {path} in; end its name with {' or '.join(WRITERS)}"
+            f"cannot tell which format to write {path} in; end its name with one of {', '.join(WRITERS)}"
         )
     require_writable(path, force)
 
@@ -37,14 +39,21 @@ def sample_times(duration: float, rate: float) -> Array:
     return np.append(np.arange(steps) / rate, duration)
 
 
+def _sampled(result: Result, times: Array) -> Any:
+    blocks = [result.sample(times[k : k + BLOCK]) for k in range(0, len(times), BLOCK)]
+    return type(blocks[0])(*(np.concatenate([getattr(b, name) for b in blocks]) for name in vars(blocks[0])))
+
+
+def joint_trajectory(result: Result, rate: float = RATE) -> dict[str, Any]:
+    return message(result, _sampled(result, whole_nanoseconds(sample_times(result.duration, rate))))
+
+
 def write_motion(path: Path, result: Result, rate: float = RATE, force: bool = False) -> int:
     """Returns the number of samples."""
     require_motion_path(path, force)
     times = sample_times(result.duration, rate)
-    blocks = [result.sample(times[k : k + BLOCK]) for k in range(0, len(times), BLOCK)]
-    motion = type(blocks[0])(
-        *(np.concatenate([getattr(b, name) for b in blocks]) for name in vars(blocks[0]))
-    )
+    times = whole_nanoseconds(times) if path.suffix.lower() in ROS_WRITERS else times
+    motion = _sampled(result, times)
     with replacing(path, force) as stream:
         WRITERS[path.suffix.lower()](stream, result, motion)
     return len(times)
