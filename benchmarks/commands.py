@@ -48,15 +48,15 @@ def _resident(process: psutil.Process) -> int:
     return total
 
 
-def command(name: str, spec: Spec) -> Outcome:
-    """Runs `symgen build` on a robot, or `symgen solve` on a task."""
+def command(name: str, spec: Spec, *options: str) -> Outcome:
+    """Runs `symgen build` on a robot, `symgen solve` on a task, or `symgen sweep` on a sweep."""
     files = {"input.yaml": spec}
     if "robot" in spec:
         files = {"input.yaml": spec | {"robot": "robot.yaml"}, "robot.yaml": spec["robot"]}
     with tempfile.TemporaryDirectory() as folder, ThreadPoolExecutor(1) as pool:
         for file, content in files.items():
             Path(folder, file).write_text(yaml.safe_dump(content))
-        arguments = [sys.executable, "-m", "symgen", name, "input.yaml", "--json"]
+        arguments = [sys.executable, "-m", "symgen", name, "input.yaml", "--json", *options]
         start, memory = time.perf_counter(), 0
         child = subprocess.Popen(arguments, cwd=folder, stdout=subprocess.PIPE, stderr=subprocess.PIPE)
         process, ended = psutil.Process(child.pid), pool.submit(child.communicate)

@@ -1,5 +1,8 @@
 """A motion compiler for robots: from a robot file to an optimal motion, on generated C."""
 
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
 from symgen.api import load, load_result, load_task, problem, solve
 from symgen.equations import equations
 from symgen.inverse_kinematics import inverse_kinematics
@@ -11,11 +14,19 @@ from symgen_runtime.simulation import computed_torque, simulate
 from symgen_runtime.system import System
 from symgen_runtime.task import Task
 
+if TYPE_CHECKING:
+    from symgen.sweep.library import MotionLibrary
+    from symgen.sweep.run import run_sweep
+    from symgen.sweep.store import load_sweep
+
+_ON_FIRST_USE = {"MotionLibrary": "library", "run_sweep": "run", "load_sweep": "store"}
+
 __version__ = "0.1.0"
 __all__ = [
     "BuildError",
     "InputError",
     "Motion",
+    "MotionLibrary",
     "Result",
     "Robot",
     "SymgenError",
@@ -27,9 +38,17 @@ __all__ = [
     "inverse_kinematics",
     "load",
     "load_result",
+    "load_sweep",
     "load_task",
     "minimum_jerk",
     "problem",
+    "run_sweep",
     "simulate",
     "solve",
 ]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _ON_FIRST_USE:
+        raise AttributeError(f"module 'symgen' has no attribute {name!r}")
+    return getattr(import_module(f"symgen.sweep.{_ON_FIRST_USE[name]}"), name)

@@ -1,3 +1,3 @@
 """The registry. Each name is a module here whose `run(quick)` yields Markdown tables."""
 
-SECTIONS = ("kernels", "solves", "shooting", "reliability", "examples", "builds", "growth")
+SECTIONS = ("kernels", "solves", "shooting", "reliability", "examples", "builds", "growth", "sweep")

@@ -6,6 +6,7 @@ import sys
 import threading
 from collections.abc import Callable, Generator
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from contextvars import ContextVar
 from typing import TypeVar
 
 import numpy as np
@@ -14,6 +15,8 @@ from symgen_runtime.cores import core_count
 from symgen_runtime.result import Optimum, Result
 
 T = TypeVar("T")
+
+ONE_CORE = ContextVar("one core", default=False)  # set where other solves take the other cores
 
 _WORTH_FORKING = 0.1  # seconds of work; starting the workers takes about a fifth of that
 _SAME_COST, _SAME_MOTION = 1e-4, 0.05
@@ -36,7 +39,7 @@ def in_parallel(attempt: Callable[[int], T], indices: range, seconds_each: float
     Forked workers inherit the compiled code and need no `__main__` guard in the user's script.
     Where forking is not safe, threads overlap the time that solves spend in C.
     """
-    workers = min(core_count(), len(indices))
+    workers = 1 if ONE_CORE.get() else min(core_count(), len(indices))
     if workers < 2 or seconds_each * len(indices) < _WORTH_FORKING:
         yield from map(attempt, indices)
         return

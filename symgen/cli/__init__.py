@@ -6,13 +6,13 @@ from collections.abc import Sequence
 from typing import NoReturn
 
 import symgen
-from symgen.cli import build, cache, check, compare, example, info, schema, solve
+from symgen.cli import build, cache, check, compare, example, export, info, schema, solve, sweep
 from symgen.cli.console import diagnostics, say, show
 from symgen.cli.report import Report
 from symgen.inputs import protected_inputs
 from symgen_runtime.errors import InputError, SymgenError
 
-COMMANDS = (solve, compare, build, check, info, example, schema, cache)
+COMMANDS = (solve, compare, sweep, build, export, check, info, example, schema, cache)
 BAD_INPUT, INTERRUPTED, PIPE_CLOSED = 2, 130, 141
 
 

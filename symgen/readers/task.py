@@ -53,7 +53,7 @@ def task_from_entry(entry: Entry, backend: str) -> Task:
         if other not in entry.mapping()
     ]
     fields = entry.fields((*_KEYS, *_PHASE_KEYS, *task_collisions.KEYS, "guess", "solver"), required)
-    plant = _read_plant(entry, fields, backend)
+    plant = read_task_plant(entry, fields, backend)
     parameters = {name: item.number() for name, item in _parameters(fields.get("parameters"), plant)}
     posed, model = plant.with_parameters(parameters), plant.model
     free = {
@@ -99,7 +99,7 @@ def task_from_entry(entry: Entry, backend: str) -> Task:
         free,
         parameters,
         periodic,
-        read_guess(fields["guess"], model) if "guess" in fields else "line",
+        read_guess(fields["guess"], entry, posed) if "guess" in fields else "line",
         settings,
         entry.where,
         tuple(shapes),
@@ -133,7 +133,7 @@ def _read_periodic(entry: Entry, scope: Scope) -> tuple[bool, ...] | None:
     return tuple(name not in skipped for name in names)
 
 
-def _read_plant(task: Entry, fields: dict[str, Entry], backend: str) -> Robot | System:
+def read_task_plant(task: Entry, fields: dict[str, Entry], backend: str) -> Robot | System:
     if ("robot" in fields) == ("system" in fields):
         raise task.error("a task needs exactly one of the keys 'robot' and 'system'")
     entry = fields.get("robot") or fields["system"]

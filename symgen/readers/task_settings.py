@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,8 @@ from symgen.readers.entry import Entry
 from symgen_runtime.algebra import Array
 from symgen_runtime.model import Model
 from symgen_runtime.result import Result
-from symgen_runtime.system import SystemModel
+from symgen_runtime.robot import Robot
+from symgen_runtime.system import System, SystemModel
 from symgen_runtime.task import (
     INTEGRATORS,
     MAX_RESTARTS,
@@ -68,13 +70,29 @@ def read_resolution(phase: dict[str, Entry], settings: Settings) -> dict[str, in
     return {key: phase[key].integer(*bounds[key]) for key in bounds if key in phase}
 
 
-def read_guess(entry: Entry, model: Model | SystemModel) -> str | Result | Samples:
+def loaded_guess(entry: Entry) -> Entry:
+    """With a saved result or motion library in the place of its path."""
+    if not (isinstance(entry.raw, os.PathLike) or (isinstance(entry.raw, str) and "." in entry.raw)):
+        return entry
+    from symgen.storage.archive import open_archive
+    from symgen.storage.results import read_result
+    from symgen.sweep.library import MARK, MotionLibrary
+
+    with open_archive(os.fspath(path := entry.existing_path())) as archive:
+        is_library = MARK in archive
+    return replace(entry, raw=MotionLibrary.load(path) if is_library else read_result(path, "recursive"))
+
+
+def read_guess(entry: Entry, task: Entry, plant: Robot | System) -> str | Result | Samples:
+    """`plant` has the task's parameters."""
+    entry, model = loaded_guess(entry), plant.model
     if isinstance(entry.raw, Result):
         return _suitable(entry, entry.raw, model)
-    if isinstance(entry.raw, os.PathLike) or (isinstance(entry.raw, str) and "." in entry.raw):
-        from symgen.storage.results import read_result
+    if entry.is_scalar and not isinstance(entry.raw, str):
+        from symgen.sweep.library import MotionLibrary, library_guess
 
-        return _suitable(entry, read_result(entry.existing_path(), "recursive"), model)
+        if isinstance(entry.raw, MotionLibrary):
+            return library_guess(entry, task, plant)
     if not entry.is_map:
         return entry.choice(GUESSES)
     fields = entry.fields(("x", "u"))

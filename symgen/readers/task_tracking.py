@@ -71,6 +71,15 @@ def read_tracking(label: str, entry: Entry, scope: Scope) -> Iterator[Cost]:
         yield Cost(label, tracked, span, weights, where=entry.where)
 
 
+def recorded(fields: Fields, model: Model) -> Record:
+    """The record in the file that `motion` names. A sweep reads it once, and puts it in the name's place."""
+    if isinstance((entry := fields["motion"]).raw, Record):
+        return entry.raw
+    ignore = fields.get("ignore", Entry([], entry.where))
+    ignored = [item.text() for item in (ignore.items() if ignore.is_list else [ignore])]
+    return read_record(entry.existing_path(), model, ignored)
+
+
 def _reference(fields: Fields, scope: Scope, robot: Robot, duration: float) -> Record:
     entry, model = fields["motion"], robot.model
     if is_word(entry, "minimum_jerk"):
@@ -78,9 +87,7 @@ def _reference(fields: Fields, scope: Scope, robot: Robot, duration: float) -> R
     if stray := [key for key in ("from", "to") if key in fields]:
         raise fields[stray[0]].error(f"{stray[0]!r} goes with `motion: minimum_jerk`; remove it")
     if not isinstance(motion := entry.raw, Result | Motion):
-        ignore = fields.get("ignore", Entry([], entry.where))
-        ignored = [item.text() for item in (ignore.items() if ignore.is_list else [ignore])]
-        return read_record(entry.existing_path(), model, ignored)
+        return recorded(fields, model)
     if isinstance(motion, Result):
         if motion.joint_names not in (robot.joint_names, list(model.velocity_names)):
             raise entry.error(

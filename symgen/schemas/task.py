@@ -204,6 +204,7 @@ _GROUND = {
     "continuation": (whole(0, 12), "How many softer grounds to solve on first."),
 }
 _ROWS = either(NUMBER, list_of(either(NUMBER, list_of(NUMBER))))
+_SAVED = {"type": "string", "pattern": r"\."}  # the path of a result or a motion library
 _SAMPLES = {
     "x": (_ROWS, "States: one number, one row, or rows spread over the motion."),
     "u": (_ROWS, "Controls: one number, one row, or rows spread over the motion."),
@@ -231,7 +232,7 @@ TASK = record(
         "shapes": (SHAPES, "Named shapes on the robot, besides those in its own file."),
         "obstacles": (SHAPES, "Named shapes to keep clear of."),
         "collisions": (record(_COLLISIONS), "Which pairs of shapes keep apart, and how far."),
-        "guess": (either(choice(GUESSES), record(_SAMPLES)), "The motion to start from."),
+        "guess": (either(choice(GUESSES), _SAVED, record(_SAMPLES)), "The motion to start from."),
         "solver": (record(_SOLVER), "The method and its settings."),
     }
 )

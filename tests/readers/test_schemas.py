@@ -74,7 +74,8 @@ def errors(data):
 
 
 def test_every_example_is_valid():
-    found = {path.name: errors(yaml.safe_load(path.read_bytes())) for path in EXAMPLES.glob("*.yaml")}
+    files = {path.name: yaml.safe_load(path.read_bytes()) for path in EXAMPLES.glob("*.yaml")}
+    found = {name: errors(data) for name, data in files.items() if "task" not in data}  # not sweeps
     assert len(found) > 20
     assert {name: messages for name, messages in found.items() if messages} == {}
 

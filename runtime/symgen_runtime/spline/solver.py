@@ -12,7 +12,7 @@ from symgen_runtime.optimize.curvature import METHODS, Newton
 from symgen_runtime.optimize.descent import descend
 from symgen_runtime.optimize.interior import InteriorPoint
 from symgen_runtime.optimize.program import Run
-from symgen_runtime.result import INTERRUPTED, Margin, Result
+from symgen_runtime.result import INTERRUPTED, PREDICTED, Margin, Result
 from symgen_runtime.spline.guess import assembled_guess, first_guess, varied_guess
 from symgen_runtime.spline.peaks import TOLERANCE, Inspection
 from symgen_runtime.spline.trajectory import SplineTrajectory
@@ -53,7 +53,9 @@ class SplineSolver:
     def run(self, method: str, random: np.random.Generator | None, earlier: Run | None = None) -> Run:
         x, guide = earlier.x if earlier else self.start(random), self.layout.guide
         breaks = guide.breaks if guide else 0
-        run = self.descend(method, x, warm=earlier is not None)
+        # Another task's result may be far off, and then a cautious start does as well or better.
+        is_predicted = random is None and getattr(self.task.guess, "method", None) == PREDICTED
+        run = self.descend(method, x, warm=earlier is not None or is_predicted)
         if guide and guide.breaks > breaks and run.status == "failed":
             run = self._off_the_edge.descend(method, x, warm=False)
             if (tightest := self._off_the_edge._worst(run, among=regularity.LABEL)).margin < 1e-4:

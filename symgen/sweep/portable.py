@@ -1,0 +1,68 @@
+"""A task that needs no files, and the digest that tells whether it has changed."""
+
+import hashlib
+import json
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from symgen.readers.entry import Entry
+from symgen.readers.task import read_task_plant
+from symgen.readers.task_settings import loaded_guess
+from symgen.readers.task_tracking import recorded
+from symgen.readers.task_values import is_word
+from symgen.storage.robots import store_robot
+from symgen.storage.systems import store_system
+from symgen.sweep.library import MotionLibrary
+from symgen.sweep.paths import Steps, with_value
+from symgen_runtime.result import Motion, Result
+from symgen_runtime.robot import Robot
+from symgen_runtime.system import System
+
+
+def digest(data: Any) -> str:
+    text = json.dumps(data, sort_keys=True, default=lambda array: np.asarray(array).tolist())
+    return hashlib.sha256(text.encode()).hexdigest()
+
+
+def portable(task: Entry, backend: str) -> tuple[Entry, Robot | System, dict[str, str]]:
+    """The task with what it names loaded in place, its robot or system, and a digest of each."""
+    fields = task.mapping()
+    plant = read_task_plant(task, fields, backend)
+    key = "robot" if "robot" in fields else "system"
+    fields[key] = replace(fields[key], raw=plant)
+    if "guess" in fields:
+        fields["guess"] = loaded_guess(fields["guess"])
+    task, records = replace(task, raw=fields), []
+    described = _described(replace(task, raw={name: x for name, x in fields.items() if name != key}))
+    for steps, tracking in list(_trackings(task, ())):
+        motion = tracking["motion"]
+        if isinstance(plant, Robot) and not isinstance(motion.raw, Result | Motion):
+            task = with_value(task, steps, replace(motion, raw=recorded(tracking, plant.model)))
+            records.append(hashlib.sha256(motion.existing_path().read_bytes()).hexdigest())
+    model = store_robot(plant.model) if isinstance(plant, Robot) else store_system(plant.model)
+    return task, plant, {"task": digest([described, records]), key: digest([model, dict(plant.parameters)])}
+
+
+def _trackings(node: Entry, steps: Steps) -> Iterator[tuple[Steps, dict[str, Entry]]]:
+    """The `track` terms that name a motion, with the steps to that motion."""
+    if node.is_scalar:
+        return
+    children: dict[Any, Entry] = node.mapping() if node.is_map else dict(enumerate(node.items()))
+    if steps[-1:] == ("track",) and "motion" in children and not is_word(children["motion"], "minimum_jerk"):
+        yield (*steps, "motion"), children
+    for step, child in children.items():
+        yield from _trackings(child, (*steps, step))
+
+
+def _described(node: Entry) -> Any:
+    """As `Entry.plain`, with the numbers of any motion in it."""
+    if node.is_map:
+        return {key: _described(child) for key, child in node.mapping().items()}
+    if node.is_list:
+        return [_described(item) for item in node.items()]
+    if isinstance(node.raw, Result):
+        return [node.raw.duration, node.raw.parameters, node.raw.trajectory.outline()]
+    return vars(node.raw) if isinstance(node.raw, Motion | MotionLibrary) else node.plain()

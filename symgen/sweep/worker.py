@@ -1,0 +1,84 @@
+"""What a worker does. As a program, it serves the sweep at the other end of a pipe."""
+
+import contextlib
+import functools
+import math
+import pickle
+import sys
+import threading
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from multiprocessing.connection import Connection
+
+import numpy as np
+
+from symgen.sweep.plan import Plan
+from symgen_runtime.algebra import Array
+from symgen_runtime.errors import BuildError, SymgenError, SymgenWarning
+from symgen_runtime.restarts import ONE_CORE
+from symgen_runtime.result import INTERRUPTED
+from symgen_runtime.solve import solve_task
+
+_loading = threading.Lock()
+
+
+@dataclass(frozen=True)
+class Row:
+    """The outcome of one task. The status "error" means that there is no motion."""
+
+    index: int
+    status: str
+    message: str
+    cost: float = math.nan
+    iterations: int = 0
+    duration: float = math.nan
+    seconds: float = math.nan
+    parameters: dict[str, float] = field(default_factory=dict)
+    motion: dict[str, Array] = field(default_factory=dict)
+
+
+def solve_row(plan: Plan, index: int) -> Row:
+    """A fault of the machine is raised, not recorded, so that the task is tried again on resuming."""
+    token = ONE_CORE.set(True)
+    try:
+        result = solve_task(plan.task(index))
+        motion = vars(result.sample(np.linspace(0, result.duration, plan.times)))
+    except BuildError:
+        raise
+    except SymgenError as error:
+        return Row(index, "error", str(error))
+    except Exception as error:
+        return Row(index, "error", f"{type(error).__name__}: {error}")
+    finally:
+        ONE_CORE.reset(token)
+    if INTERRUPTED in result.message:
+        raise SymgenError("a worker was interrupted")
+    numbers = result.cost, result.iterations, result.duration, result.seconds
+    return Row(index, result.status, result.message, *numbers, dict(result.parameters), motion)
+
+
+@functools.lru_cache(maxsize=4)
+def _loaded(payload: bytes) -> Plan:
+    warnings.simplefilter("ignore", SymgenWarning)  # the client showed them when it read the task
+    return pickle.loads(payload)
+
+
+def solve_rows(payload: bytes, indices: Sequence[int]) -> list[Row]:
+    """`payload` is a pickled plan, whose robot is loaded and built once in each process."""
+    with _loading:
+        plan = _loaded(payload)
+    return [solve_row(plan, index) for index in indices]
+
+
+def serve() -> None:
+    """Answers the plan with None, and each index with a row or an error, until the pipe closes."""
+    pipe = Connection(int(sys.argv[1]))  # open to the end, so that a traceback is out before the client acts
+    with contextlib.suppress(EOFError, ConnectionError):
+        plan = _loaded(pipe.recv_bytes())
+        pipe.send(None)
+        while True:
+            try:
+                pipe.send(solve_row(plan, pipe.recv()))
+            except SymgenError as error:
+                pipe.send(error)
