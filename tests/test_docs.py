@@ -24,7 +24,7 @@ from symgen_runtime.loops.chain import ClosedChain
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 FENCE = re.compile(
-    r"^(?: *<!-- (?P<marker>fragment|run|file: \S+) -->\n)?"
+    r"^(?: *<!-- (?P<marker>fragment|run|(?:file|in): \S+) -->\n)?"
     r"(?P<indent> *)```(?P<language>\w*)\n(?P<text>.*?)^(?P=indent)```$",
     re.MULTILINE | re.DOTALL,
 )
@@ -73,6 +73,8 @@ def check_shell(block):
 def check(block, page, namespace):
     if block.marker.startswith("file: "):
         Path(block.marker.removeprefix("file: ")).write_text(block.text, "utf-8")
+    if block.marker.startswith("in: "):
+        assert block.text in Path(block.marker.removeprefix("in: ")).read_text("utf-8")
     if block.language == "python":
         code = compile("\n" * block.line + block.text, str(page), "exec")
         if block.marker != "fragment":
