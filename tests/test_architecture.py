@@ -39,6 +39,10 @@ def test_the_runtime_imports_only_numpy_scipy_and_cffi():
         ("symgen/symbolic", ("symgen_runtime.recursive", "symgen.readers", "symgen.native", "symgen.cli")),
         ("symgen/native", ("symgen_runtime.recursive", "symgen.readers", "symgen.cli")),
         ("symgen/readers", ("symgen.codegen", "symgen.symbolic", "symgen.cli")),
+        *(
+            (f"symgen/{name}", ("symgen.cli",))
+            for name in ("export", "outputs", "pictures", "report", "sweep")
+        ),
         ("symgen", ("pinocchio", "casadi", "crocoddyl", "benchmarks")),
     ],
 )

@@ -147,7 +147,7 @@ class Graph:
     def copy_into(self, other: "Graph", values: Sequence[int], inputs: Mapping[int, int] = {}) -> list[int]:
         """`values` in another graph without markers, or in this one without aliases.
 
-        Either way, what only the markers kept apart is merged. `inputs` gives values to stand for some inputs.
+        Either way, what only the markers kept apart is merged. `inputs` replaces some inputs by values.
         """
         image = {0: 0}
         for index in self.reachable(values, through_holds=other is not self):

@@ -12,7 +12,7 @@ from symgen_runtime.result import Motion, Result, SystemMotion
 QUANTITIES = ("q", "v", "a", "tau")
 
 
-def _column(quantity: str, joint: str) -> str:
+def column_name(quantity: str, joint: str) -> str:
     """Starts with a letter, so it is no formula, even to a spreadsheet that splits on ; or tabs."""
     return re.sub(r"[\x00-\x1f,;](?=[\s\"]*[-=+@])|[\x00-\x1f]", "_", f"{quantity}_{joint}")
 
@@ -22,7 +22,7 @@ def write_csv(stream: BinaryIO, result: Result, motion: Motion | SystemMotion) -
         names, columns = [*result.joint_names, *result.control_names], [motion.x, motion.u]
     else:
         names = [
-            _column(x, name)
+            column_name(x, name)
             for x in QUANTITIES
             for name in (result.position_names if x == "q" else result.velocity_names)
         ]

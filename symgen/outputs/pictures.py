@@ -3,13 +3,13 @@
 import math
 import os
 from collections.abc import Sequence
-from importlib.util import find_spec
 from numbers import Integral, Real
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
+from symgen.extras import require
 from symgen.outputs.files import replacing, require_writable
 from symgen.report.charts import task_of
 from symgen.storage.trajectories import plant_of
@@ -35,18 +35,13 @@ PAUSE = 700  # ms at the end of an animation, before it repeats
 _UNDATED = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}
 
 
-def _require_matplotlib() -> None:
-    if not find_spec("matplotlib"):
-        raise InputError("pictures need matplotlib; run `pip install 'symgen[plot]'`")
-
-
 def require_picture_path(path: object, force: bool = False, suffixes: Sequence[str] = STILLS) -> Path:
     """Finds out before solving whatever would stop the picture."""
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"expected a path to write the picture to, not a {type(path).__name__}")
     if (file := Path(path)).suffix.lower() not in suffixes:
         raise InputError(f"cannot write this picture as {file}; end its name with {' or '.join(suffixes)}")
-    _require_matplotlib()
+    require("plot", "matplotlib")
     require_writable(file, force)
     return file
 
@@ -58,7 +53,7 @@ def require_body(plant: Robot | System) -> Robot:
 
 
 def _prepare(path: object, force: bool) -> Path | None:
-    _require_matplotlib()
+    require("plot", "matplotlib")
     return None if path is None else require_picture_path(path, force)
 
 

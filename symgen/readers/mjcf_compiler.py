@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from symgen.extras import advice
 from symgen.readers.text import read_text
 from symgen.readers.xml_tree import Element, parse_xml
 from symgen_runtime.errors import InputError, Location
@@ -16,7 +17,7 @@ def compile_mjcf(root: Element, text: str) -> Any:
     try:
         import mujoco
     except ImportError as error:
-        raise root.error(f"MJCF needs MuJoCo ({error}); run `pip install 'symgen[mjcf]'`") from None
+        raise root.error(f"MJCF needs MuJoCo ({error}); {advice('mjcf')}") from None
     try:
         try:
             return _spec(root, text).compile()

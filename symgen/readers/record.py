@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from symgen.outputs.csv_file import _column
+from symgen.outputs.csv_file import column_name
 from symgen.readers.csv_table import read_table, split_unit, tidy
 from symgen_runtime.algebra import Array
 from symgen_runtime.errors import InputError, Location, unknown
@@ -102,7 +102,7 @@ def _headers(model: Model) -> Iterator[tuple[str, Key, str]]:
         units |= {("q", n): unit for n, unit in zip(joint.position_names, q.get(joint.kind, ["angle"]))}
         units |= {("v", n): unit for n, unit in zip(joint.velocity_names, v)}
     units |= {(kind, name): "" for kind in ("a", "tau") for name in model.velocity_names}
-    yield from ((_column(*key), key, unit) for key, unit in units.items())
+    yield from ((column_name(*key), key, unit) for key, unit in units.items())
     yield from ((key[1], key, unit) for key, unit in units.items() if unit)
     yield from ((".".join(key), key, unit) for key, unit in units.items())
     for frame in model.all_frames:

@@ -4,12 +4,12 @@ import base64
 import contextlib
 from dataclasses import replace
 from importlib.resources import files
-from importlib.util import find_spec
 from pathlib import Path
 from typing import Any, cast
 
 import numpy as np
 
+from symgen.extras import require
 from symgen.outputs.files import require_writable, write_bytes
 from symgen.report.charts import chart_times, charts, task_of
 from symgen.report.skeleton import Skeleton
@@ -29,8 +29,7 @@ def require_report_path(path: Path, force: bool = False) -> None:
     """Finds out before solving whatever would stop the report."""
     if path.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"a report is a web page, so it cannot be {path}; end its name with .html")
-    if missing := [name for name in _NEEDS if not find_spec(name)]:
-        raise InputError(f"a report needs {', '.join(missing)}; run `pip install 'symgen[report]'`")
+    require("report", *_NEEDS)
     require_writable(path, force)
 
 

@@ -10,7 +10,7 @@ from itertools import islice
 from queue import Empty, SimpleQueue
 from typing import Any
 
-from symgen.sweep.extras import require
+from symgen.extras import optional_import
 from symgen.sweep.local import TICK
 from symgen.sweep.plan import Plan
 from symgen.sweep.worker import Row, solve_rows
@@ -24,7 +24,7 @@ _RECOUNT = 2.0  # seconds between looks at the cluster's size
 
 
 def connect(address: str) -> Any:
-    distributed = require("distributed", "cluster")
+    distributed = optional_import("distributed", "cluster")
     fix = "Give the address that `dask scheduler` prints, such as tcp://HOST:8786"
     if not isinstance(address, str) or not address.strip():  # Dask would look for a cluster of its own
         raise InputError(f"{address!r} is not a scheduler's address. {fix}")

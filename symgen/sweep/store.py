@@ -14,8 +14,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from symgen.extras import optional_import
 from symgen.outputs.files import make_folder, replacing, write_bytes
-from symgen.sweep.extras import require
 from symgen_runtime.errors import InputError, Location
 
 if TYPE_CHECKING:
@@ -35,7 +35,7 @@ _OUTCOME = ("status", "message", "cost", "iterations", "duration", "seconds")
 
 
 def parquet() -> Any:
-    return require("pyarrow.parquet", "sweep")
+    return optional_import("pyarrow.parquet", "sweep")
 
 
 def read_manifest(folder: Path) -> dict[str, Any]:

@@ -159,7 +159,7 @@ def test_mistakes_are_found_before_solving(command, tmp_path, capsys, arguments,
 def test_a_missing_extra_is_found_before_solving(command, capsys, monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib", None)
     assert command("solve", "--plot", "a.png") == (2, 0)
-    assert "pip install 'symgen[plot]'" in capsys.readouterr().err
+    assert "pip install '.[plot]'" in capsys.readouterr().err
 
 
 @pytest.mark.parametrize(

@@ -96,7 +96,7 @@ def test_faults_are_found_before_solving(tmp_path, capsys, monkeypatch):
     assert "--force" in error(mine) and mine.read_text() == "mine"
     assert "end its name with .html" in error(tmp_path / "r.pdf")
     monkeypatch.setitem(sys.modules, "plotly", None)
-    assert "pip install 'symgen[report]'" in error(tmp_path / "r.html")
+    assert "pip install '.[report]'" in error(tmp_path / "r.html")
 
 
 def test_the_page_works_in_a_browser(task_file, tmp_path):
