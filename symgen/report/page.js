@@ -112,6 +112,11 @@
     const buttons = [["toImage", "pan3d", "tableRotation", "resetCameraLastSave3d"]];
     Plotly.newPlot(view, traces, layout, { responsive: true, displaylogo: false, modeBarButtons: buttons });
 
+    // Plotly sets the drag mode again with each frame, and then ignores the mouse for half a second.
+    const gl = view._fullLayout.scene._scene, setMode = gl?.updateFx;
+    let mode = box.dragmode;
+    if (setMode) gl.updateFx = (drag, hover) => drag === mode || setMode.call(gl, (mode = drag), hover);
+
     // Each new frame puts back the camera that Plotly last saved, so frames wait for a drag or a zoom to end.
     let shown = 0, held = false, release;
     const hold = () => (clearTimeout(release), (held = true));
@@ -124,7 +129,7 @@
       const moved = [...movers].filter(([index]) => view.data[index].visible !== false);
       const places = moved.map(([, move]) => move(frame));
       const [x, y, z] = [0, 1, 2].map((r) => places.map((xyz) => xyz[r]));
-      Object.assign(view.layout.scene.camera, view._fullLayout.scene._scene?.getCamera());
+      Object.assign(view.layout.scene.camera, gl?.getCamera?.());
       if (moved.length) Plotly.restyle(view, { x, y, z }, moved.map(([index]) => index));
       shown = frame;
     }
