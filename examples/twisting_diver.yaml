@@ -17,5 +17,8 @@ minimize:
   # Shoulders square at entry. An `axis` penalty here would be infinite at half a twist, and bar the way.
   - final: 1000 * (q.base.qx**2 + q.base.qz**2)
   - axis: {frame: trunk, axis: z, direction: -z, at: end, weight: 2000}  # head first
+constraints:
+  # With the penalty alone, a cheaper optimum enters 9 degrees short of vertical.
+  - axis: {frame: trunk, axis: z, direction: -z, at: end, tolerance: 2 deg}
 guess: zero
 solver: {method: ddp, steps: 100}

@@ -1,5 +1,6 @@
 """Constraints as a user writes them, measured on dense samples with plain trigonometry."""
 
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -112,7 +113,9 @@ def test_an_axis_stays_in_its_cone_in_space():
 @pytest.mark.parametrize("end", ["start", "goal"])
 def test_free_joints_beat_inverse_kinematics(end, solver):
     pose = {"frame": "tip", "position": [2, 1, 0], "near": [0, 0.5, 0.5]}
-    free, fixed = (converged(swing(**{end: pose | q}, solver=solver)) for q in ({}, {"q": "ik"}))
+    fixed = converged(swing(**{end: pose | {"q": "ik"}}, solver=solver))
+    # From another guess the free task may end in another, worse, local optimum.
+    free = converged(replace(swing(**{end: pose}, solver=solver), guess=fixed))
     assert abs(tip(free.sample(float(end == "goal"))) - (2 + 1j)) < 1e-4 and free.cost < 0.99 * fixed.cost
 
 

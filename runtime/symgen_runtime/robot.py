@@ -123,7 +123,8 @@ class Robot(Parametric, BodyKernels, Identification):
             np.broadcast_shapes(x.shape[:-1], y.shape[:-1])
         except ValueError:
             raise InputError(f"the batch axes of {x.shape} and {y.shape} do not broadcast together") from None
-        return function(self.model, x, y)
+        with np.errstate(all="ignore"):  # like the kernels, it passes NaN on quietly
+            return function(self.model, x, y)
 
     def inverse_dynamics(
         self, q: ArrayLike, v: ArrayLike, a: ArrayLike, *, wrenches: Wrenches = None, out: Any = None

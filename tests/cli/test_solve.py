@@ -46,7 +46,7 @@ def test_a_broken_limit_exits_1_and_names_stay_text(cli):
     assert run.code == 1
     assert run.facts["margins"][0]["margin"] < 0
     assert Path("m.csv").read_text().startswith("t,q_=1_=2,v_=1_=2,")
-    assert cli("compare", "t.yaml", "--backend", "recursive").code == 1
+    assert cli("compare", "t.yaml").code == 1
 
 
 def test_compare_starts_every_method_from_one_guess(cli):

@@ -44,6 +44,7 @@ def test_a_floating_joint_that_a_hinge_carries(monkeypatch):
 
 def test_a_kernel_in_several_files(monkeypatch):
     monkeypatch.setattr(emit, "PART_SIZE", 150)
+    monkeypatch.setattr(emit, "PARTS_A_FILE", 2)
     (entry,) = check_kernels(replace(MIMIC, name="split"), unloaded(["inverse_dynamics"]))
     assert len(list(entry.folder.glob("*.c"))) > 1
 

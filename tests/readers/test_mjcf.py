@@ -196,5 +196,5 @@ def test_errors(load, monkeypatch):
     with pytest.raises(InputError, match=r"arm\.xml:2: MuJoCo refuses.*hinj"):
         load(mjcf('<body>\n<joint type="hinj"/></body>'), "arm.xml")
     monkeypatch.setitem(sys.modules, "mujoco", None)
-    with pytest.raises(InputError, match=r"pip install 'symgen\[mjcf\]'"):
+    with pytest.raises(InputError, match=r"pip install '.\[mjcf\]'"):
         load(TREE, "arm.xml")

@@ -112,6 +112,6 @@ def test_a_folder_with_other_files_is_left_alone(tmp_path, name):
 
 
 def test_a_missing_extra_is_named(tmp_path, monkeypatch):
-    monkeypatch.setitem(sys.modules, "pyarrow.parquet", None)
-    with pytest.raises(symgen.SymgenError, match=r"pip install 'symgen\[sweep\]'"):
+    monkeypatch.setitem(sys.modules, "pyarrow", None)
+    with pytest.raises(symgen.SymgenError, match=r"pip install '.\[sweep\]'"):
         symgen.run_sweep(sample(2), tmp_path)

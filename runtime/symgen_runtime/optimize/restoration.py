@@ -8,6 +8,7 @@ from symgen_runtime.algebra import Array
 from symgen_runtime.optimize.program import Program, Run
 
 FEASIBLE = 1e-7
+_NO_STEP = 1e-15  # lost in rounding, and more damping only shortens it
 
 
 def restore(program: Program, run: Run, margin: float, iterations: float = math.inf) -> bool:
@@ -50,15 +51,18 @@ def _least_violation(program: Program, run: Run, lower: Array, upper: Array, lim
         shares = np.where((r != 0) | (lower == upper), 1.0, min(damping * size, 1.0))
         # Gauss-Newton crawls where the violation cannot vanish, so curvature joins once it slows.
         matrix = program.hessian("none", weight * r if slow else 0.0, weight * shares)
+        found = None
         for _ in range(30):
             if solve := matrix.factor(damping * size):
                 d = -solve(g)
-                d /= max(1.0, abs(d).max(initial=0.0))
+                if (reach := abs(d).max(initial=0.0)) < _NO_STEP:
+                    break
+                d /= max(1.0, reach)
                 found = next(((a, t) for a in (1, 0.4, 0.1) if (t := excess(run.x + a * d))[2] < value), None)
                 if found:
                     break
             damping *= 8
-        else:
+        if not found:
             program.cost(run.x)
             return False
         length, (cost, r, lowered) = found
