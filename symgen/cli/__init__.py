@@ -52,6 +52,8 @@ def _run(arguments: Sequence[str]) -> Report:
             return args.run(args)
     except SymgenError as error:
         return _failure(error, BAD_INPUT)
+    except OSError as error:  # such as a cache that another process clears meanwhile
+        return _failure(SymgenError(f"{error}; check the path, then run the command again"), BAD_INPUT)
     except MemoryError:
         return _failure(SymgenError("out of memory; make the problem smaller"), BAD_INPUT)
     except KeyboardInterrupt:
