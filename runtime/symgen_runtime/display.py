@@ -97,7 +97,7 @@ def result_html(result: "Result") -> str:
     ]
     # Measuring the margins may compile, so they are shown only once something has asked for them.
     margins = [
-        (m.constraint + " (not enforced)" * (not m.enforced), m.name, m.value, m.bound, f"{m.margin:.2%}")
+        (m.constraint + " (not enforced)" * (not m.enforced), m.name, m.value, m.bound, f"{m.margin:z.2%}")
         for m in vars(result).get("margins", [])[:MARGINS_SHOWN]
     ]
     optima = [(k, f"{cost:.9g}", len(starts)) for k, (cost, starts, _) in enumerate(result.optima, 1)]

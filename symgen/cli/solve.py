@@ -35,7 +35,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def _margin_row(m: Margin) -> tuple[object, ...]:
     note = "" if m.enforced else "not enforced"
-    return m.constraint, m.name, m.value, m.bound, f"{m.time:.4g} s", f"{m.margin:.2%}", note
+    return m.constraint, m.name, m.value, m.bound, f"{m.time:.4g} s", f"{m.margin:z.2%}", note
 
 
 def _lines(result: Result) -> list[str]:
