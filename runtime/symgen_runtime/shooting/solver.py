@@ -47,7 +47,7 @@ class ShootingSolver:
                 *(np.empty((0, n)) for n in (model.nq, model.nv, model.nv)),
             )  # builds it
         self._start_bounds = lower, upper
-        self._solved = self.guess[0]
+        self._solved: dict[str, Array] = {}  # by each method, from the task's own guess
 
     def run(
         self, method: str, random: np.random.Generator | None, earlier: ShootingRun | None = None
@@ -57,7 +57,9 @@ class ShootingSolver:
         if earlier:
             guess = earlier.x, False
         elif random is not None:
-            guess = varied_guess(self.problem, self.guess[0], self._solved, random)
+            if method not in self._solved:  # another thread's solver must draw the same guesses
+                self.run(method, None)
+            guess = varied_guess(self.problem, self.guess[0], self._solved[method], random)
         self._begin(*guess)
         if earlier:
             sweeps.gains[:] = earlier.gains
@@ -79,8 +81,8 @@ class ShootingSolver:
         elif descent.has_gaps:
             run.message += "; its states do not follow from its controls"
         run.cost, run.gains = descent.evaluate(run.x, costs_only=True), np.nan_to_num(sweeps.gains)
-        if random is None:
-            self._solved = run.x
+        if random is None and not earlier:
+            self._solved[method] = run.x
         return run
 
     def _begin(self, Z: Array, rolled: bool) -> None:
