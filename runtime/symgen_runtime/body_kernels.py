@@ -26,12 +26,9 @@ def _momentum(dynamics: Dynamics, step: Vector, v: Vector, q: Vector) -> Vector:
 
 
 def _hybrid(dynamics: Dynamics, step: Vector, v: Vector, a: Vector, q: Vector) -> Vector:
-    model = dynamics.model
-    q, is_actuated = nudged(model, q, step), np.isin(np.arange(model.nv), model.actuated)
-    a, zero = np.where(is_actuated, a, 0.0), np.zeros(model.nv).astype(object)
-    if not is_actuated.all():
-        a = dynamics.driven(q, v, a, np.eye(model.nv)[:, ~is_actuated].astype(object), zero)
-    return np.concatenate([a, np.where(is_actuated, dynamics.torques(q, v, a), zero)])
+    q = nudged(dynamics.model, q, step)
+    a = dynamics.hybrid_accelerations(q, v, a)
+    return np.concatenate([a, dynamics.motor_share(q, v, a)])
 
 
 # name: (body, order, the method's arguments)

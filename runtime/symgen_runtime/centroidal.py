@@ -4,9 +4,8 @@ import numpy as np
 
 from symgen_runtime.algebra import Scalar, Vector, cross, matrix, vector
 from symgen_runtime.errors import InputError, Location
-from symgen_runtime.formula import Formula
 from symgen_runtime.mechanism import Dynamics
-from symgen_runtime.model import WORLD, ZERO, Link, Mimic, Model, Value
+from symgen_runtime.model import WORLD, ZERO, Link, Mimic, Model, value_of
 
 
 def moving_links(model: Model) -> list[Link]:
@@ -31,15 +30,11 @@ def require_mass(model: Model, where: Location | None = None) -> None:
         raise InputError(message, where or model.where)
 
 
-def _number(dynamics: Dynamics, value: Value) -> Scalar:
-    return value.evaluate(dynamics.parameters.__getitem__) if isinstance(value, Formula) else float(value)
-
-
 def _placed(dynamics: Dynamics, q: Vector, link: Link) -> tuple[Scalar, Vector, Vector, Vector]:
     """A link's mass, its rotation, the arm from its origin to its centre, and that centre."""
     R, origin = dynamics.mechanics.pose(q, link.name)
-    arm = R @ vector(_number(dynamics, x) for x in link.com)
-    return _number(dynamics, link.mass), R, arm, origin + arm
+    arm = R @ vector(value_of(x, dynamics.parameters) for x in link.com)
+    return value_of(link.mass, dynamics.parameters), R, arm, origin + arm
 
 
 def _first_moment(dynamics: Dynamics, q: Vector) -> tuple[Scalar, Vector]:
@@ -61,7 +56,7 @@ def momentum(dynamics: Dynamics, q: Vector, v: Vector) -> Vector:
     for link in moving_links(dynamics.model):
         m, R, arm, centre = _placed(dynamics, q, link)
         spin, speed = np.split(dynamics.mechanics.jacobian(q, link.name) @ v, 2)
-        inertia = matrix([_number(dynamics, x) for x in row] for row in link.inertia)
+        inertia = matrix([value_of(x, dynamics.parameters) for x in row] for row in link.inertia)
         own = (speed + cross(spin, arm)) * m
         angular, linear = angular + R @ (inertia @ (spin @ R)) + cross(centre - origin, own), linear + own
     return np.concatenate([angular, linear])
@@ -74,11 +69,15 @@ def kinetic_energy(dynamics: Dynamics, q: Vector, v: Vector) -> Vector:
 def potential_energy(dynamics: Dynamics, q: Vector) -> Vector:
     """Gravity's, from the world's origin, and the joint springs'."""
     model = dynamics.model
-    energy = -(_first_moment(dynamics, q)[1] @ vector(_number(dynamics, g) for g in model.gravity))
+    energy = -(
+        _first_moment(dynamics, q)[1] @ vector(value_of(g, dynamics.parameters) for g in model.gravity)
+    )
     for joint in (link.joint for link in model.links if link.joint.nv == 1 and link.joint.stiffness != 0):
         drive = joint.mimic or Mimic(joint.name)
         stretch = (
-            q[model.slices(joint)[0].start] * drive.multiplier + drive.offset - _number(dynamics, joint.rest)
+            q[model.slices(joint)[0].start] * drive.multiplier
+            + drive.offset
+            - value_of(joint.rest, dynamics.parameters)
         )
-        energy = energy + stretch * stretch * _number(dynamics, joint.stiffness) * 0.5
+        energy = energy + stretch * stretch * value_of(joint.stiffness, dynamics.parameters) * 0.5
     return vector([energy])

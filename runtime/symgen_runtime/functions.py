@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from symgen_runtime.algebra import Array, Vector
-from symgen_runtime.backend import Backend, Calculus, Order
+from symgen_runtime.backend import Backend, Calculus, Order, Stage
 from symgen_runtime.mechanism import Dynamics, Mechanism
 from symgen_runtime.signatures import Signature, checked
 
@@ -50,19 +50,22 @@ class Function:
 
     def __call__(self, backend: Backend, order: Order, parameters: Array, *arguments: Any) -> Array:
         """The value, the Jacobian, or the Hessian of the last argument's dot product with the value."""
-        (kernel,), (nz, nd, _, ny) = backend.stage_kernels([(self, order)]), self.sizes
-        shape = {"value": (ny,), "jacobian": (ny, nz), "hessian": (nz, nz)}[order]
+        sizes = {**self.variables, **self.data}
+        return call_stage(backend, self, order, self.mechanism.constants(parameters), sizes, *arguments)
 
-        def run(inputs: list[Array], outputs: list[Array]) -> None:
-            joined = np.hstack([np.broadcast_to(x, (len(inputs[0]), x.shape[-1])) for x in inputs])
-            z, data, mu = (np.ascontiguousarray(x) for x in np.split(joined, [nz, nz + nd], axis=1))
-            entries = kernel.call(
-                z,
-                data,
-                self.mechanism.constants(parameters),
-                *((mu, np.zeros_like(mu)) if order == "hessian" else ()),
-            )
-            outputs[0][:] = entries if order == "value" else kernel.dense(entries, shape, order == "hessian")
 
-        sizes = {**self.variables, **self.data} | ({"weights": ny} if order == "hessian" else {})
-        return checked(Signature(order, sizes, {order: shape}), run)(*arguments)
+def call_stage(
+    backend: Backend, stage: Stage, order: Order, constants: Array, sizes: dict[str, int], *arguments: Any
+) -> Array:
+    """On users' array-likes, which `sizes` names as z and then the data. A Hessian's weights follow."""
+    (kernel,), (nz, nd, _, ny) = backend.stage_kernels([(stage, order)]), stage.sizes
+    shape = {"value": (ny,), "jacobian": (ny, nz), "hessian": (nz, nz)}[order]
+
+    def run(inputs: list[Array], outputs: list[Array]) -> None:
+        joined = np.hstack([np.broadcast_to(x, (len(inputs[0]), x.shape[-1])) for x in inputs])
+        z, data, mu = (np.ascontiguousarray(x) for x in np.split(joined, [nz, nz + nd], axis=1))
+        entries = kernel.call(z, data, constants, *((mu, np.zeros_like(mu)) if order == "hessian" else ()))
+        outputs[0][:] = entries if order == "value" else kernel.dense(entries, shape, order == "hessian")
+
+    weights = {"weights": ny} if order == "hessian" else {}
+    return checked(Signature(order, sizes | weights, {order: shape}), run)(*arguments)

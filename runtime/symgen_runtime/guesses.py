@@ -44,7 +44,7 @@ def posture_guesses(task: Task) -> Array:
     """
     plant, waypoints = task.plant, [task.start, *(phase.goal for phase in task.phases)]
     fixed = np.array([waypoint.q for waypoint in waypoints])
-    postures = np.where(np.isnan(fixed), [waypoint.near for waypoint in waypoints], fixed)
+    postures = np.array([waypoint.posture for waypoint in waypoints])
     for cost in task.costs:
         values, place = cost.quantity, cost.span.end
         if place % 1 or not isinstance(values, JointValues | PostureError):

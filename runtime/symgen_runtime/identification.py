@@ -9,14 +9,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from symgen_runtime.algebra import Array, Scalar, Vector, apply, cross, vector
+from symgen_runtime.algebra import Array, Vector, apply, cross, vector
 from symgen_runtime.backend import Backend
 from symgen_runtime.errors import InputError
-from symgen_runtime.formula import Formula
 from symgen_runtime.functions import Function
 from symgen_runtime.manifold import position_rate
 from symgen_runtime.mechanism import Dynamics, Mechanism
-from symgen_runtime.model import WORLD, Joint, Mimic, Model, Value
+from symgen_runtime.model import WORLD, Joint, Mimic, Model, value_of
 
 # Mass, first moment and inertia about the link's origin, in its axes. The order is Pinocchio's.
 RIGID = ("m", "mx", "my", "mz", "Ixx", "Ixy", "Iyy", "Ixz", "Iyz", "Izz")
@@ -46,10 +45,6 @@ def _joint_terms(model: Model) -> list[tuple[Joint, str]]:
     return terms
 
 
-def _evaluated(parameters: dict[str, Scalar], value: Value) -> Scalar:
-    return value.evaluate(parameters.__getitem__) if isinstance(value, Formula) else float(value)
-
-
 def _body_columns(dynamics: Dynamics, frame: str, q: Vector, v: Vector, a: Vector) -> list[Vector]:
     """Newton's and Euler's equations in the link's axes, for one unit of each parameter."""
     model, mechanics = dynamics.model, dynamics.mechanics
@@ -57,7 +52,7 @@ def _body_columns(dynamics: Dynamics, frame: str, q: Vector, v: Vector, a: Vecto
     drift = dynamics.calculus.rate(lambda x: mechanics.jacobian(x, frame) @ v, q, position_rate(model, q, v))
     turn, shift = R.T @ J[:3], R.T @ J[3:]
     w, dw = turn @ v, turn @ a + drift[:3] @ R
-    gravity = vector(_evaluated(dynamics.parameters, g) for g in model.gravity)
+    gravity = vector(value_of(g, dynamics.parameters) for g in model.gravity)
     felt = shift @ a + (drift[3:] - gravity) @ R
     columns = [felt @ shift]
     for h in np.eye(3).astype(object):
@@ -185,7 +180,7 @@ class Identification:
             moves = {i: Ad_inverse(np.linalg.solve(T[frame], T[i])) for i in links}
             J: Any = sum(A.T @ bodies[i].J @ A for i, A in moves.items())
             values += [J[3, 3], J[2, 4], J[0, 5], J[1, 3], *(J[entry] for entry in _ENTRIES)]
-        number = partial(_evaluated, dict(zip(model.parameter_names, self._values)))
+        number = partial(value_of, parameters=dict(zip(model.parameter_names, self._values)))
         for joint, term in _joint_terms(model):
             is_preload = term == "preload"
             values.append(

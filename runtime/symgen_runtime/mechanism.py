@@ -117,18 +117,20 @@ class Dynamics:
         dz = v[closure.independent]
         return self.driven(q, closure.velocity(dz), closure.acceleration(dz, 0.0 * dz), closure.G, tau)
 
+    @cached_property
+    def _is_motor(self) -> np.ndarray:
+        return np.isin(np.arange(self.model.nv), self.model.actuated)
+
     def hybrid_accelerations(self, q: Vector, v: Vector, a: Vector) -> Vector:
         """The motors' accelerations as `a` has them, and the passive joints' as they follow."""
-        is_motor = np.isin(np.arange(self.model.nv), self.model.actuated)
-        if is_motor.all():
+        if self._is_motor.all():
             return a
-        return self.driven(
-            q, v, a * is_motor.astype(float), np.eye(len(a)).astype(object)[:, ~is_motor], 0.0 * a
-        )
+        passive, zero = np.eye(len(a)).astype(object)[:, ~self._is_motor], np.zeros(len(a)).astype(object)
+        return self.driven(q, v, np.where(self._is_motor, a, 0.0), passive, zero)
 
     def motor_share(self, q: Vector, v: Vector, a: Vector) -> Vector:
         """The torques, with exact zeros at the passive joints."""
-        return self.torques(q, v, a) * np.isin(np.arange(self.model.nv), self.model.actuated).astype(float)
+        return np.where(self._is_motor, self.torques(q, v, a), 0.0)
 
     def driven(self, q: Vector, v: Vector, given: Vector, G: Vector, tau: Vector) -> Vector:
         """The acceleration given + G y for which the torques tau balance along the columns of G."""

@@ -5,11 +5,12 @@ then by the joint's own motion. Units are SI. Twists and wrenches are angular fi
 """
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Literal
 
+from symgen_runtime.algebra import Scalar
 from symgen_runtime.errors import Location, unknown
 from symgen_runtime.formula import Formula
 from symgen_runtime.shapes import Shape
@@ -29,6 +30,10 @@ _COORDINATES = {
     "ball": (_QUATERNION, _SPIN),
     "floating": ((".x", ".y", ".z", *_QUATERNION), (*_SPIN, ".vx", ".vy", ".vz")),
 }
+
+
+def value_of(value: Value, parameters: Mapping[str, Scalar]) -> Scalar:
+    return value.evaluate(parameters.__getitem__) if isinstance(value, Formula) else float(value)
 
 
 @dataclass(frozen=True)
@@ -189,6 +194,11 @@ class Model:
     def freedoms(self) -> tuple[int, ...]:
         """The entries of v that can be chosen freely."""
         return self.independent if self.loops else tuple(range(self.nv))
+
+    @cached_property
+    def dependent(self) -> tuple[int, ...]:
+        """With loops, the entries of v that follow from the independent ones."""
+        return tuple(i for i in range(self.nv) if i not in self.independent)
 
     def positions(self, velocities: Iterable[int]) -> list[int]:
         """The entries of q that belong to the joints of some entries of v."""

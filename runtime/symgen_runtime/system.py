@@ -12,8 +12,8 @@ from symgen_runtime.algebra import Array, Scalar, Vector, vector
 from symgen_runtime.backend import Backend, Calculus, Order
 from symgen_runtime.errors import Location
 from symgen_runtime.formula import Formula
+from symgen_runtime.functions import call_stage
 from symgen_runtime.parameters import Parametric
-from symgen_runtime.signatures import Signature, checked
 
 
 @dataclass(frozen=True)
@@ -101,13 +101,6 @@ class System(Parametric):
         return self._call("hessian", x, u, t, weights)
 
     def _call(self, order: Order, x: ArrayLike, u: ArrayLike, t: ArrayLike, *weights: ArrayLike) -> Array:
-        (kernel,), (nz, _, _, nx) = self.backend.stage_kernels([(self.stage, order)]), self.stage.sizes
-        shape = {"value": (nx,), "jacobian": (nx, nz), "hessian": (nz, nz)}[order]
-
-        def run(inputs: list[Array], outputs: list[Array]) -> None:
-            x, u, t, *mu = (np.broadcast_to(y, (len(inputs[0]), y.shape[-1])) for y in inputs)
-            entries = kernel.call(np.hstack([x, u]), t, self._values, *mu, *(np.zeros_like(y) for y in mu))
-            outputs[0][:] = entries if order == "value" else kernel.dense(entries, shape, order == "hessian")
-
-        sizes = {"x": nx, "u": nz - nx, "t": 1} | ({"weights": nx} if weights else {})
-        return checked(Signature(order, sizes, {order: shape}), run)(x, u, np.expand_dims(t, -1), *weights)
+        sizes = {"x": len(self.state_names), "u": len(self.control_names), "t": 1}
+        arguments = x, u, np.expand_dims(t, -1), *weights
+        return call_stage(self.backend, self.stage, order, self._values, sizes, *arguments)

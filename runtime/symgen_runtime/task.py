@@ -4,6 +4,8 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+
 from symgen_runtime.algebra import Array
 from symgen_runtime.errors import InputError, Location
 from symgen_runtime.mechanism import Force, Mechanism
@@ -30,6 +32,11 @@ class Waypoint:
     a: Array
     near: Array  # a guess for the positions that are free
     where: Location | None = None
+
+    @property
+    def posture(self) -> Array:
+        """q, with `near` for the entries that are free."""
+        return np.where(np.isnan(self.q), self.near, self.q)
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,11 +8,9 @@ from symgen.cli.arguments import add_robot
 from symgen.cli.loops import loop_facts, loop_lines
 from symgen.cli.report import Report, cell, table
 from symgen.cli.systems import system_info
-from symgen.readers.entry import evaluate
-from symgen.readers.review import suspicious
+from symgen.readers.review import default_numbers, suspicious
 from symgen.readers.robot import read_plant
-from symgen_runtime.formula import Formula
-from symgen_runtime.model import WORLD, Joint, JointKind, Model, Value
+from symgen_runtime.model import WORLD, Joint, JointKind, Model
 from symgen_runtime.system import SystemModel
 
 MAX_INDENT = 24  # levels; a long chain would run off the screen
@@ -22,17 +20,11 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add_robot(parser)
 
 
-def _number(model: Model, value: Value) -> float:
-    if isinstance(value, Formula):
-        return evaluate(value, dict(zip(model.parameter_names, model.parameter_values)))
-    return value
-
-
 def _links(model: Model) -> list[dict[str, Any]]:
     """The links that the user wrote. A hidden link hands its moving joint on to its child."""
     shown: dict[int, tuple[str, int]] = {WORLD: ("world", 0)}
     carried: dict[int, Joint] = {}
-    links = []
+    links, masses = [], default_numbers(model, [link.mass for link in model.links])
     for i, link in enumerate(model.links):
         parent, depth = shown[link.parent]
         joint = link.joint if link.joint.nv else carried.get(link.parent, link.joint)
@@ -50,7 +42,7 @@ def _links(model: Model) -> list[dict[str, Any]]:
                 "joint": joint.name or None,
                 "type": joint.kind,
                 "mimic": asdict(joint.mimic) if joint.mimic else None,
-                "mass": _number(model, link.mass),
+                "mass": masses[i],
             }
         )
     return links
@@ -64,7 +56,7 @@ def _facts(model: Model) -> dict[str, Any]:
         "nq": model.nq,
         "nv": model.nv,
         "mass": sum(link["mass"] for link in links),
-        "gravity": [_number(model, x) for x in model.gravity],
+        "gravity": default_numbers(model, model.gravity),
         "links": links,
         "position_names": model.position_names,
         "velocity_names": model.velocity_names,

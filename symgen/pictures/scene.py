@@ -11,11 +11,10 @@ from scipy.spatial import ConvexHull
 
 from symgen.pictures.canvas import MUTED
 from symgen.pictures.view import View, find_view, named_view
-from symgen.report.skeleton import Skeleton, segments
+from symgen.report.skeleton import Skeleton
 from symgen_runtime.algebra import Array
 from symgen_runtime.errors import InputError
-from symgen_runtime.formula import Formula
-from symgen_runtime.model import WORLD, Model
+from symgen_runtime.model import WORLD, Model, value_of
 from symgen_runtime.result import Result
 from symgen_runtime.shapes import Shape
 
@@ -61,7 +60,8 @@ class Scene:
         self.result, self.model, self.skeleton = result, model, Skeleton(model, result.parameters)
         self.times = np.linspace(0, result.duration, SURVEY)
         q = result.sample(self.times).q
-        sticks, poses = segments(model, result.parameters, q), self.skeleton.poses(q)
+        poses = self.skeleton.poses(q)
+        sticks = self.skeleton.segments(poses)
         if not ((abs(sticks) < 1e9).all() and (abs(poses) < 1e9).all()):
             raise InputError(f"the motion overflows, so it cannot be drawn; the solve ended {result.status}")
         ends = sticks.reshape(SURVEY, -1, 3)
@@ -84,7 +84,7 @@ class Scene:
 
     def _numbers(self, values: Any) -> Array:
         known = dict(zip(self.model.parameter_names, self.model.parameter_values)) | self.result.parameters
-        return np.array([x.evaluate(known.__getitem__) if isinstance(x, Formula) else x for x in values])
+        return np.array([value_of(x, known) for x in values])
 
     def _flesh(self) -> list[tuple[int, Array, float]]:
         """A capsule around each bone, as thick as its body's mass suggests, and a ball for a point mass."""
@@ -171,7 +171,7 @@ class Scene:
             seen.sort(key=lambda solid: round(solid[0][:, 2].mean(), 6))
             return [_outline(x, max(r, 0.004 * self.size)) for x, r in seen]
 
-        sticks = (segments(self.model, self.result.parameters, q)[0] @ self.view.T)[..., :2] + shift
+        sticks = (self.skeleton.segments(poses)[0] @ self.view.T)[..., :2] + shift
         bare = [k for k, bone in enumerate(self.skeleton.bones) if bone.links[0] != bone.links[1]]
         bare += [k for k, bone in enumerate(self.skeleton.bones) if bone.links == (WORLD, WORLD)]
         hinges = [k for k, link in enumerate(self.model.links) if link.joint.kind in ("revolute", "ball")]

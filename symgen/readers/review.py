@@ -37,7 +37,7 @@ def validate(model: Model) -> None:
             raise InputError(f"{cause}; check the units", link.where)
     for kind, value in [*amounts, *(("", value) for value in others)]:
         if isinstance(value, Formula):
-            (number,) = _numbers(model, [value])
+            (number,) = default_numbers(model, [value])
             if not math.isfinite(number) or (kind and number < 0):
                 need = f"{kind} must be finite and at least 0" if kind else "it must be finite"
                 message = (
@@ -53,19 +53,21 @@ def suspicious(model: Model) -> list[str]:
     joints = [link.joint for link in model.links if link.joint.nv]
     owners = [joint for joint in model.joints if joint.nv == 1]
     hinges = [joint for joint in joints if joint.kind == "revolute"]
-    masses = _numbers(model, [link.mass for link in model.links])
+    masses = default_numbers(model, [link.mass for link in model.links])
     negative, lopsided = _impossible_inertias(model)
     findings = {
         "These joints move no mass, so forward dynamics is undefined": _massless(model, masses),
         "These links have a negative principal moment of inertia": negative,
         "These links' inertias break the triangle inequality": lopsided,
         "These links have inertia but no mass": [
-            link.name for link, m in zip(model.links, masses) if not m and any(_numbers(model, _flat(link)))
+            link.name
+            for link, m in zip(model.links, masses)
+            if not m and any(default_numbers(model, _flat(link)))
         ],
         "These links' inertias put their mass over 5 m from its centre; check the units": [
             link.name
             for link, m in zip(model.links, masses)
-            if 0 < 50 * m < sum(_numbers(model, _flat(link)[::4]))
+            if 0 < 50 * m < sum(default_numbers(model, _flat(link)[::4]))
         ],
         "These have angles near, but not at, a right angle, which costs operations": _rounded_angles(model),
         "These joints' home positions are outside their limits": [
@@ -88,7 +90,7 @@ def suspicious(model: Model) -> list[str]:
     return notes if joints else ["The robot has no moving joint", *notes]
 
 
-def _numbers(model: Model, values: Iterable[Value]) -> list[float]:
+def default_numbers(model: Model, values: Iterable[Value]) -> list[float]:
     defaults = dict(zip(model.parameter_names, model.parameter_values))
     return [evaluate(value, defaults) if isinstance(value, Formula) else value for value in values]
 
@@ -99,7 +101,7 @@ def _flat(link: Link) -> list[Value]:
 
 def _impossible_inertias(model: Model) -> tuple[list[str], list[str]]:
     """The links with a negative principal moment, and the others that break the triangle inequality."""
-    tensors = np.reshape([_numbers(model, _flat(link)) for link in model.links], (-1, 3, 3))
+    tensors = np.reshape([default_numbers(model, _flat(link)) for link in model.links], (-1, 3, 3))
     negative, lopsided = [], []
     for link, (low, middle, high) in zip(model.links, np.linalg.eigvalsh(tensors).tolist()):
         if low < -1e-9 * abs(high):
@@ -110,12 +112,12 @@ def _impossible_inertias(model: Model) -> tuple[list[str], list[str]]:
 
 
 def _massless(model: Model, masses: list[float]) -> list[str]:
-    heavy = [mass > 0 or any(_numbers(model, _flat(link))) for link, mass in zip(model.links, masses)]
+    heavy = [mass > 0 or any(default_numbers(model, _flat(link))) for link, mass in zip(model.links, masses)]
     loaded = set()
     for i, link in reversed(list(enumerate(model.links))):
         if heavy[i] and link.parent != WORLD:
             heavy[link.parent] = True
-        if heavy[i] or any(_numbers(model, [link.joint.armature])):
+        if heavy[i] or any(default_numbers(model, [link.joint.armature])):
             loaded.add(link.joint.mimic.leader if link.joint.mimic else link.joint.name)
     return [joint.name for joint in model.joints if joint.name not in loaded]
 

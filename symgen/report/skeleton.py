@@ -7,8 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from symgen_runtime.algebra import Array
-from symgen_runtime.formula import Formula
-from symgen_runtime.model import WORLD, Model
+from symgen_runtime.model import WORLD, Model, value_of
 from symgen_runtime.recursive.tree import Tree
 
 
@@ -37,6 +36,13 @@ class Skeleton:
                 poses[:, k] = poses[:, body.parent] @ body.pose(columns)
         return poses
 
+    def segments(self, poses: Array) -> Array:
+        """(times, bones, 2, 3): both ends of each bone in the world."""
+        links = np.array([bone.links for bone in self.bones], int).reshape(-1, 2)
+        points = np.array([bone.points for bone in self.bones]).reshape(-1, 2, 3)
+        ends = poses[:, links]
+        return np.einsum("tseij,sej->tsei", ends[..., :3, :3], points) + ends[..., :3, 3]
+
     def frame(self, name: str) -> tuple[int, Array]:
         """A frame's link, and its 4 x 4 pose there."""
         link, pose = self._tree.frame(name)
@@ -62,22 +68,10 @@ class Skeleton:
             if ends[k] and not link.joint.nv and link.parent != WORLD and links[link.parent].hidden:
                 continue
             if not np.any(ends[k]):  # only its centre of mass tells which way it points
-                com = [
-                    x.evaluate(self._values.__getitem__) if isinstance(x, Formula) else x for x in link.com
-                ]
-                ends[k].append(np.array(com, float))
+                ends[k].append(np.array([value_of(x, self._values) for x in link.com], float))
         return slides + [
             Bone((k, k), np.array([origin, end]))
             for k, points in ends.items()
             for end in dict.fromkeys(map(tuple, points))
             if np.linalg.norm(end) > 1e-9
         ]
-
-
-def segments(model: Model, parameters: Mapping[str, float] | Sequence[float], q: ArrayLike) -> Array:
-    """(times, segments, 2, 3): both ends of each segment in the world, for each row of q."""
-    skeleton = Skeleton(model, parameters)
-    links = np.array([bone.links for bone in skeleton.bones], int).reshape(-1, 2)
-    points = np.array([bone.points for bone in skeleton.bones]).reshape(-1, 2, 3)
-    poses = skeleton.poses(q)[:, links]
-    return np.einsum("tseij,sej->tsei", poses[..., :3, :3], points) + poses[..., :3, 3]

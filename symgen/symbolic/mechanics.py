@@ -14,9 +14,8 @@ from symgen.symbolic.linkage import Linkage
 from symgen.symbolic.tree import Tree, build_tree, offset
 from symgen_runtime.algebra import Scalar, Vector, apply
 from symgen_runtime.backend import Map
-from symgen_runtime.formula import Formula
 from symgen_runtime.linear import Factorization
-from symgen_runtime.model import Mimic, Model, Value
+from symgen_runtime.model import Mimic, Model, Value, value_of
 
 # Articulated bodies pay off only on chains of about this many joints or more; counts decide past it.
 _DEEP_CHAIN = 10
@@ -31,7 +30,7 @@ class SymbolicMechanics:
         self.gravity = np.array([self._number(x) for x in model.gravity], object)
 
     def _number(self, value: Value) -> Scalar:
-        return value.evaluate(self._parameters.__getitem__) if isinstance(value, Formula) else float(value)
+        return value_of(value, self._parameters)
 
     @cached_property
     def tree(self) -> Tree:

@@ -55,10 +55,9 @@ class Body:
 class Tree:
     bodies: list[Body]
     links: dict[int, tuple[int, Vector, Vector]]  # each link's body and its pose there
-    ground: Inertia  # of the links that never move
 
 
-def build_tree(model: Model, number: Callable[[Value], Scalar], regroup: bool = True) -> Tree:
+def build_tree(model: Model, number: Callable[[Value], Scalar]) -> Tree:
     bodies: list[Body] = []
     links = {WORLD: (WORLD, IDENTITY, np.zeros(3).astype(object))}
     for index, link in enumerate(model.links):
@@ -74,7 +73,7 @@ def build_tree(model: Model, number: Callable[[Value], Scalar], regroup: bool = 
     for index, (body, R, p) in links.items():
         turn, shift = frames[body]
         links[index] = body, _snapped(turn.T @ R, ROTATION_TOLERANCE), _snapped(turn.T @ (p - shift))
-    ground = Inertia()
+    ground = Inertia()  # takes up the mass that never moves
     for index, link in enumerate(model.links):
         body, R, p = links[index]
         I = np.stack([vector(map(number, row)) for row in link.inertia])
@@ -82,12 +81,12 @@ def build_tree(model: Model, number: Callable[[Value], Scalar], regroup: bool = 
         total = ground if body == WORLD else bodies[body].inertia
         total.include(central, R, p + R @ vector(map(number, link.com)))
     for moving in reversed(bodies):
-        if regroup and moving.joint.kind == "revolute":
+        if moving.joint.kind == "revolute":
             _regroup(moving, ground if moving.parent == WORLD else bodies[moving.parent].inertia)
         inertia = moving.inertia
         scale = max((abs(x) for x in inertia.K.ravel().tolist() if isinstance(x, float)), default=0.0)
         inertia.h, inertia.K = _snapped(inertia.h, ROUND_OFF * scale), _snapped(inertia.K, ROUND_OFF * scale)
-    return Tree(bodies, links, ground)
+    return Tree(bodies, links)
 
 
 def offset(R: Vector, p: Vector, xyz: Triple, rpy: Triple, number: Callable[[Value], Scalar]) -> Pose:

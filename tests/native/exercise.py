@@ -14,6 +14,7 @@ import numpy as np
 import symgen
 from support.shooting_tasks import solver_for, swing
 from support.spline_tasks import slide, slider
+from support.twins import SWEEP_OUTPUTS, assembled, sweep_both
 from symgen.native.backend import GeneratedBackend
 from symgen_runtime import pointers
 from symgen_runtime.passive.runge_kutta import NativeRungeKutta, RungeKutta
@@ -81,14 +82,8 @@ def splines():
     ):
         native = Transcription(task, np.zeros(0)).program(1, True).rows
         plain = SplineRows(native.layout, native.blocks, native.matrix.width)
-        (x, dx), (mu, D), outputs = sample(2, native.matrix.size), sample(2, len(native.y)), []
-        for rows in native, plain:
-            rows.mu[:], rows.D[:] = mu, D
-            rows.values(x)
-            rows.linearize()
-            first = rows.y, rows.pull(), rows.push(dx)
-            rows.curve()
-            outputs.append((*first, rows.matrix.dense()))
+        (x, dx), (mu, D) = sample(2, native.matrix.size), sample(2, len(native.y))
+        outputs = [assembled(rows, x, dx, mu, D) for rows in (native, plain)]
         for ours, expected in zip(*outputs):
             close(ours, expected, atol=1e-11 * abs(expected).max())
 
@@ -99,17 +94,8 @@ def shooting():
     plain = Sweeps(native.derivatives, native.blocks, native.nx, native.lower, native.upper)
     for name in "Z", "gaps", "gains", "start_move":
         getattr(native, name)[:] = getattr(plain, name)[:] = sample(*getattr(plain, name).shape) / 10
-    native.derivatives.linearize(native.Z[:-1])
-    for block in problem.costs:
-        block.evaluate(native.Z)
-        block.linearize(native.Z, True)
-    for sweeps in native, plain:
-        sweeps.find_costates()
-        sweeps.derivatives.curve(sweeps.costates)
-        assert sweeps.backward(True, 3.0, 2.0)
-        assert sweeps.rollout(0.7, True, 0.3)
-        sweeps.open_loop()
-    for name in "costates", "feedforward", "gains", "Vx", "Vxx", "totals", "trial":
+    sweep_both(problem, plain, True)
+    for name in SWEEP_OUTPUTS:
         close(getattr(native, name), getattr(plain, name))
     return native.integrator
 

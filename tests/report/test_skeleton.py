@@ -1,7 +1,12 @@
 import numpy as np
 
 import symgen
-from symgen.report.skeleton import segments
+from symgen.report.skeleton import Skeleton
+
+
+def segments(model, parameters, q):
+    skeleton = Skeleton(model, parameters)
+    return skeleton.segments(skeleton.poses(q))
 
 
 def model(*links, **keys):

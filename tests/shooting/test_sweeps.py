@@ -5,6 +5,7 @@ from numpy.testing import assert_allclose
 import symgen
 from support.shooting_tasks import solver_for, swing, system
 from support.spline_tasks import two_link
+from support.twins import SWEEP_OUTPUTS, sweep_both
 from symgen_runtime.shooting.iteration import Descent
 from symgen_runtime.shooting.sweeps import Sweeps
 
@@ -47,17 +48,8 @@ def test_native_sweeps_match_numpy(exact, gap, limits):
     for name, size in ("Z", 0.2), ("gaps", gap), ("gains", 0.3), ("start_move", 0.1):
         array = getattr(native, name)
         array[:] = getattr(twin, name)[:] = rng.uniform(-size, size, array.shape)
-    native.derivatives.linearize(native.Z[:-1])
-    for block in problem.costs:
-        block.evaluate(native.Z)
-        block.linearize(native.Z, exact)
-    for sweeps in native, twin:
-        sweeps.find_costates()
-        sweeps.derivatives.curve(sweeps.costates)
-        assert sweeps.backward(exact, 3.0, 2.0)
-        assert sweeps.rollout(0.7, True, 0.3)
-        sweeps.open_loop()
-    for name in "costates", "feedforward", "gains", "Vx", "Vxx", "totals", "trial":
+    sweep_both(problem, twin, exact)
+    for name in SWEEP_OUTPUTS:
         assert_allclose(getattr(native, name), getattr(twin, name), atol=1e-9, err_msg=name)
     assert (native.gains == 0).any() == bool(limits)
 

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from support.spline_tasks import lift, two_link
+from support.twins import assembled
 from symgen_runtime.spline.blocks import SplineRows
 from symgen_runtime.spline.native import NativeSplineRows
 from symgen_runtime.spline.transcription import Transcription
@@ -30,13 +31,6 @@ def test_native_assembly_matches_numpy(name):
     for _ in range(2):  # nothing may be left over from the first time
         x, dx = random.uniform(0.5, 1, (2, native.matrix.size))
         mu, D = random.normal(size=(2, len(native.y)))
-        outputs = []
-        for rows in native, plain:
-            rows.mu[:], rows.D[:] = mu, D
-            rows.values(x)
-            rows.linearize()
-            first = rows.y, rows.pull(), rows.push(dx)
-            rows.curve()
-            outputs.append((*first, rows.matrix.dense()))
+        outputs = [assembled(rows, x, dx, mu, D) for rows in (native, plain)]
         for ours, expected in zip(*outputs):
             np.testing.assert_allclose(ours, expected, rtol=0, atol=1e-12 * abs(expected).max())

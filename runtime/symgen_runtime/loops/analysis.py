@@ -94,7 +94,7 @@ class Loops:
 
     def weakest(self, q: Array) -> Loop:
         """The loop whose dependent joints are nearest to losing their hold on it."""
-        dependent = [i for i in range(self.model.nv) if i not in self.model.independent]
+        dependent = list(self.model.dependent)
         slack = abs(np.linalg.svd(self.at(q)[1][:, dependent])[2][-1])
         shares = dict(zip(dependent, slack))
         return max(

@@ -193,8 +193,7 @@ def anchor(robot: Robot, near: Array | None = None) -> Array:
         q, what = np.where(np.isnan(near), q, near), "near the given joints"
     elif tuple(robot.parameters.values()) == model.parameter_values:
         return q
-    dependent = [i for i in range(model.nv) if i not in model.independent]
-    return Loops(whole(model), list(robot.parameters.values())).assemble(q, dependent, what)
+    return Loops(whole(model), list(robot.parameters.values())).assemble(q, model.dependent, what)
 
 
 def assembled_path(robot: Robot, near: Array, q: Array) -> Array:

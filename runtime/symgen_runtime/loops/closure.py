@@ -82,7 +82,7 @@ class Closure:
     def __init__(self, calculus: Calculus, model: Model, mechanics: Mechanics, q: Vector) -> None:
         self.calculus, self.model, self.mechanics, self.q = calculus, model, mechanics, q
         self.independent = list(model.independent)
-        self.dependent = [i for i in range(model.nv) if i not in model.independent]
+        self.dependent = list(model.dependent)
         self.Phi = gap_jacobian(model, mechanics, q)
         self._Phi_d = self.Phi[:, self.dependent]
         self.normal = Factorization(self._Phi_d.T @ self._Phi_d)

@@ -27,7 +27,7 @@ def regularity(model: Model, parameters: Array, path: Array, span: Span) -> Cons
     """With bounds that the closed configurations of `path` keep."""
     from symgen_runtime.loops.analysis import Loops
 
-    dependent = [i for i in range(model.nv) if i not in model.independent]
+    dependent = list(model.dependent)
     Phi = Loops(model, parameters.tolist()).at(path)[1][:, :, dependent[::-1]]
     pivots = np.diagonal(np.linalg.qr(Phi, "r"), axis1=1, axis2=2)[:, ::-1] ** 2
     usual = pivots.max(axis=0)

@@ -10,6 +10,8 @@ from symgen_runtime.optimize.curvature import Newton
 from symgen_runtime.optimize.program import Program, Run
 
 CONVERGED = "the cost cannot be lowered further"
+NOT_FINITE = "the cost is not finite at the guess; check the formulas, or give another guess"
+UNBOUNDED = "the cost falls without bound; add a limit or a cost that opposes it"
 SADDLE_STEPS = (0.3, -0.3, 0.03, -0.03, 0.003, -0.003)
 
 
@@ -35,9 +37,7 @@ def line_search(program: Program, x: Array, d: Array, f: float, slope: float) ->
 def descend(program: Program, run: Run, method: Newton, give_up: Callable[[], bool] | None = None) -> None:
     f = program.cost(run.x)
     if not math.isfinite(f):
-        return run.end(
-            "failed", "the cost is not finite at the guess; check the formulas, or give another guess"
-        )
+        return run.end("failed", NOT_FINITE)
     floor = 1e-12 * program.magnitude() + 1e-300  # for costs that tend to zero
     trust = 1.0  # in an inexact method's estimate of the decrease that is left
     last: tuple[Array, Array] | None = None
@@ -85,7 +85,7 @@ def descend(program: Program, run: Run, method: Newton, give_up: Callable[[], bo
         if give_up and give_up():
             return run.end("failed", "the descent was abandoned")
         if f < -1e30 or abs(run.x).max() > 1e12:
-            return run.end("failed", "the cost falls without bound; add a limit or a cost that opposes it")
+            return run.end("failed", UNBOUNDED)
 
 
 def _second_opinion(

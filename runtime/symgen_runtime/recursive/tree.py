@@ -9,7 +9,7 @@ import numpy as np
 
 from symgen_runtime.algebra import Array, apply
 from symgen_runtime.formula import Formula
-from symgen_runtime.model import WORLD, Joint, Link, Model, Triple, Value
+from symgen_runtime.model import WORLD, Joint, Link, Model, Triple, Value, value_of
 from symgen_runtime.recursive import lie
 from symgen_runtime.recursive.dual import Number
 
@@ -113,7 +113,7 @@ class Tree:
         return lie.join([np.zeros((0, 1)), *(totals[start] for start in sorted(totals))], -2)
 
     def _value(self, x: Value) -> Number:
-        return x.evaluate(self._parameters.__getitem__) if isinstance(x, Formula) else float(x)
+        return value_of(x, self._parameters)
 
     def _column(self, values: Sequence[Value]) -> Number:
         if any(isinstance(x, Formula) for x in values):

@@ -40,6 +40,10 @@ class Grid:
     def passed(self, places: Array) -> Array:
         return np.clip(places[:, None] - np.arange(len(self.counts)), 0, 1)
 
+    def progress(self, places: Array) -> Array:
+        """The fraction of the whole duration."""
+        return self.passed(places) @ self.durations / self.durations.sum()
+
     def timing(self, steps: np.ndarray, places: Array, lengths: Array) -> Array:
         """A stage's data, as `StateSpace` lays them out, at places within the phases of some steps."""
         phases = self.phases[steps]

@@ -18,7 +18,7 @@ def first_guess(problem: ShootingProblem) -> tuple[Array, bool]:
     """Z, and whether its states are only placeholders for a rollout of its controls."""
     task, space, grid, guess = problem.task, problem.space, problem.grid, problem.task.guess
     model = _turning(problem)
-    progress = grid.passed(grid.places) @ grid.durations / grid.durations.sum()
+    progress = grid.progress(grid.places)
     if isinstance(guess, Result):
         # A shooting result's controls jump at its steps, so sample just after each.
         x, u = _follow(problem, guess.sample(np.minimum(progress + 1e-13, 1) * guess.duration))
@@ -34,12 +34,11 @@ def first_guess(problem: ShootingProblem) -> tuple[Array, bool]:
         rolled = guess.x is None
     elif rolled:
         u[:] = 0
-    ranges = [*task.free.values(), *task.durations[: space.free_phases]]
-    constant = [r.guess for r in ranges]
+    constant = [r.guess for r in problem.ranges]
     if isinstance(guess, Result):  # its motion suits the parameters and the duration that it found
         found = [guess.parameters.get(name, r.guess) for name, r in task.free.items()]
         found += list(grid.durations * guess.duration / grid.durations.sum())
-        constant = [min(max(value, r.lower), r.upper) for value, r in zip(found, ranges)]
+        constant = [min(max(value, r.lower), r.upper) for value, r in zip(found, problem.ranges)]
     Z = np.hstack([x, np.tile(constant, (len(x), 1)), np.clip(u, problem.lower, problem.upper)])
     Z[0, : space.nx], Z[-1, space.nx :] = np.clip(Z[0, : space.nx], *problem.start_bounds), 0
     return aligned(model, Z) if model else Z, rolled
@@ -82,8 +81,8 @@ def _driven(problem: ShootingProblem, t: Array, q: Array, v: Array, a: Array) ->
     if not isinstance(robot, Robot):
         return SystemMotion(t, q, np.zeros((len(q), problem.space.nu)))
     task, robot = problem.task, robot.with_parameters(problem.task.parameter_values())
-    if robot.loops:
-        q = assembled_path(robot, np.where(np.isnan(task.start.q), task.start.near, task.start.q), q)
+    if robot.model.loops:
+        q = assembled_path(robot, task.start.posture, q)
     return inverse_motion(robot, task.mechanism, t, q, v, a)
 
 
@@ -107,8 +106,7 @@ def varied_guess(
         Z[-1, problem.space.nx :] = 0
         return Z, True
     task, space, grid, Z = problem.task, problem.space, problem.grid, Z.copy()
-    ranges = [*task.free.values(), *task.durations[: space.free_phases]]
-    Z[:, space.own : space.nx] = random_values(ranges, random)
+    Z[:, space.own : space.nx] = random_values(problem.ranges, random)
     rolled = not isinstance(task.plant, Robot) or bool(random.random() < 0.3)
     if rolled:
         size = np.sqrt((solved[:, space.nx :] ** 2).mean(axis=0))

@@ -10,16 +10,14 @@ import math
 import numpy as np
 
 from symgen_runtime.algebra import Array
-from symgen_runtime.optimize.descent import CONVERGED
+from symgen_runtime.optimize.descent import CONVERGED, NOT_FINITE, UNBOUNDED
 from symgen_runtime.optimize.program import Run
 from symgen_runtime.shooting.box import box_minimum
 from symgen_runtime.shooting.problem import ShootingProblem
 
 _LEAST_DAMPING, _MOST_DAMPING = 1e-8, 1e12
 _CONTROL_SHARE = 1e-4  # damping acts mainly on the states, whose units are the more uniform
-_NOT_FINITE = "the cost is not finite at the guess; check the formulas, or give another guess"
 _STUCK = "no step lowers the cost; are the dynamics and costs smooth and finite?"
-_UNBOUNDED = "the cost falls without bound; add a limit or a cost that opposes it"
 _LENGTHS = [0.5**k for k in range(12)]
 
 
@@ -57,7 +55,7 @@ class Descent:
     def minimize(self, tolerance: float) -> None:
         self.merit, promised = self.evaluate(self.sweeps.Z), math.inf
         if not math.isfinite(self.merit):
-            return self.run.end("failed", _NOT_FINITE)
+            return self.run.end("failed", NOT_FINITE)
         while self.merit > -1e30:
             before = self.merit
             self.size = max(self.magnitude() + self.merit - self.cost, self._floor)
@@ -70,7 +68,7 @@ class Descent:
             if self.method == "auto" and not self.has_gaps:
                 self.exact |= before - self.merit < 0.02 * self.size and -self.change > 0.2 * promised
             promised = -self.change
-        return self.run.end("failed", _UNBOUNDED)
+        return self.run.end("failed", UNBOUNDED)
 
     def _step(self, tolerance: float) -> float:
         """The length of the step taken, or 0 once the run has ended."""

@@ -33,6 +33,7 @@ class ShootingProblem:
         terms: list[Cost | Constraint] = [*task.costs, *task.constraints]
         torque_states = any(term.quantity.order > 2 for term in terms)
         self.space = space = StateSpace(model, torque_states, tuple(task.free), free_phases, task.forces)
+        self.ranges = [*task.free.values(), *task.durations[:free_phases]]  # of the states that never change
         counts = tuple(phase.steps or task.settings.step_count(phase.duration.guess) for phase in task.phases)
         self.grid = Grid(counts, np.array([duration.guess for duration in task.durations]), bool(free_phases))
         self.rate = RateStage(space, task.settings.integrator == "semi_implicit_euler")
@@ -117,7 +118,7 @@ class ShootingProblem:
         within = np.clip(
             np.arange(steps.start, steps.stop) - terms[0].span.is_instant, 0, len(grid.phases) - 1
         )
-        progress = grid.passed(places) @ grid.durations / grid.durations.sum()
+        progress = grid.progress(places)
         data = np.hstack([grid.timing(within, places, grid.lengths[within]), stage.quantities.data(progress)])
         orders = ORDERS[:1] * 3 if kind is StepBlock else ORDERS  # a plain block is only ever evaluated
         kernels = self.backend.stage_kernels([(stage, order) for order in orders])
@@ -134,7 +135,7 @@ class ShootingProblem:
         """Of the first state. They meet wherever the task fixes it; torques are the guess's to fix."""
         task, space = self.task, self.space
         given = np.concatenate([task.start.q, task.start.v, np.full(space.nu * space.torque_states, np.nan)])
-        ranges = [*task.free.values(), *task.durations[: space.free_phases]]
+        ranges = self.ranges
         lower = [*np.where(np.isnan(given), -np.inf, given), *(r.lower for r in ranges)]
         return np.array(lower), np.array(
             [*np.where(np.isnan(given), np.inf, given), *(r.upper for r in ranges)]

@@ -85,8 +85,7 @@ class SplineRows:
         self._jacobians = []
         for block, inputs in zip(self.blocks, self._inputs):
             kernel, (Z, slots) = block.kernels[1], self._chain(block)
-            J = np.zeros((len(Z), block.row_count, Z.shape[1]))
-            J[:, kernel.rows, kernel.columns] = kernel.call(*inputs)
+            J = kernel.dense(kernel.call(*inputs), (block.row_count, Z.shape[1]))
             self._jacobians.append((J @ Z, slots))
 
     def structure(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -124,10 +123,7 @@ class SplineRows:
             self.blocks, self._inputs, self._shares(self.mu), self._shares(self.D)
         ):
             kernel, (Z, slots) = block.kernels[2], self._chain(block)
-            H = np.zeros((len(Z), Z.shape[1], Z.shape[1]))
-            H[:, kernel.rows, kernel.columns] = H[:, kernel.columns, kernel.rows] = kernel.call(
-                *inputs, mu, D
-            )
+            H = kernel.dense(kernel.call(*inputs, mu, D), (Z.shape[1],) * 2, symmetric=True)
             i, j = np.broadcast_arrays(slots[:, :, None], slots[:, None, :])
             lower = (i >= j) & (j >= 0)
             local = Z.transpose(0, 2, 1) @ H @ Z

@@ -82,11 +82,7 @@ class Layout:
         self.parameters, self.guide = np.array(list(task.parameter_values().values())), None
         if self.model.loops:
             robot = task.robot.with_parameters(task.parameter_values())
-            self.guide = Guide(
-                robot,
-                self.bases,
-                anchor(robot, np.where(np.isnan(task.start.q), task.start.near, task.start.q)),
-            )
+            self.guide = Guide(robot, self.bases, anchor(robot, task.start.posture))
 
     def assembly(self, u: Array) -> Array | Break:
         """q at the guide's samples."""

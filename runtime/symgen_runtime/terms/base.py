@@ -46,6 +46,21 @@ class Quantity:
         raise NotImplementedError
 
 
+@dataclass(frozen=True, eq=False)
+class Derived(Quantity):
+    """A quantity with a row for each of another's."""
+
+    inner: Quantity
+
+    @property
+    def names(self) -> Sequence[str]:
+        return self.inner.names
+
+    @property
+    def order(self) -> int:
+        return self.inner.order
+
+
 class Span(NamedTuple):
     """A part of a motion, or an instant if both ends meet. Phase k runs from k to k + 1."""
 

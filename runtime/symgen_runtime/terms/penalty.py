@@ -1,31 +1,21 @@
 """The soft form of any constraint."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from symgen_runtime.algebra import Array, Vector, if_negative, vector
-from symgen_runtime.terms.base import Constraint, Cost, Quantity
+from symgen_runtime.terms.base import Constraint, Cost, Derived
 from symgen_runtime.terms.point import Point
 
 _FAR = 1e100  # stands for an infinite bound
 
 
 @dataclass(frozen=True, eq=False)
-class Excess(Quantity):
+class Excess(Derived):
     """By how much each row lies below or above its bounds, and 0 between them."""
 
-    inner: Quantity
     bounds: Array = field(repr=False)
-
-    @property
-    def names(self) -> Sequence[str]:
-        return self.inner.names
-
-    @property
-    def order(self) -> int:
-        return self.inner.order
 
     @property
     def is_timed(self) -> bool:

@@ -1,13 +1,12 @@
 """Errors from a moving reference. It reaches the rows as data, so it is no part of the code."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from symgen_runtime.algebra import Array, Vector
 from symgen_runtime.rotations import from_quaternion, logarithm
-from symgen_runtime.terms.base import Quantity
+from symgen_runtime.terms.base import Derived, Quantity
 from symgen_runtime.terms.point import Point
 
 
@@ -24,20 +23,11 @@ class Curve:
 
 
 @dataclass(frozen=True, eq=False)
-class Tracked(Quantity):
+class Tracked(Derived):
     """A quantity whose target is a curve, in place of its constants."""
 
-    inner: Quantity
     curve: Curve = field(repr=False)
     per_phase: bool = False  # the curve is a velocity times the phase's duration, which is free
-
-    @property
-    def names(self) -> Sequence[str]:
-        return self.inner.names
-
-    @property
-    def order(self) -> int:
-        return self.inner.order
 
     def data(self, progress: Array) -> Array:
         return self.curve(progress)
