@@ -1,6 +1,5 @@
 """The cost `track`, against closed forms and Pinocchio."""
 
-import os
 import pickle
 from pathlib import Path
 
@@ -38,9 +37,9 @@ def test_a_ramp_is_followed_as_the_closed_form_says_and_a_new_record_compiles_no
         result = symgen.solve(task({"motion": path, "q": 1, "v": 1}, start=start, limits=[]))
         assert_allclose(result.cost, c**2 * np.tanh(1) / 2, rtol=1e-6)
         assert_allclose(result.sample(T).q[:, 0], 0.2 * T - c + c * np.cosh(1 - T) / np.cosh(1), atol=1e-5)
-        built.append(set(Path(os.environ["SYMGEN_CACHE"]).rglob("*.so")))
+        built.append(set(result.task.robot.backend._stages))  # not the cache, which other workers change
     assert built[0]
-    assert built[0] == built[1] or "PYTEST_XDIST_WORKER" in os.environ  # workers share the cache
+    assert built[0] == built[1]
 
     with open(path, "wb") as stream:
         write_csv(stream, result, result.sample(T))
