@@ -6,11 +6,13 @@ long. Here every later use is known, so the value that gives up its register is 
 """
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from sys import maxsize as NEVER
 
 from symgen.compiler.codegen.instructions import Instructions
 from symgen.compiler.codegen.schedule import Schedule
+from symgen.compiler.codegen.stream import Stream
+from symgen_runtime.signatures import Signature
 
 # AVX-512 addresses 256 slots around a base register with one byte in place of four.
 BASES = ("rdi", "rsi", "rdx", "rcx", "r8", "r9", "r10", "r11")
@@ -33,8 +35,7 @@ _TO_SCALAR = (
 class Assembly:
     """What kernel.s.j2 prints. The code is cut at the calls, which lose every register."""
 
-    vector: list[str]
-    scalar: list[str]
+    pieces: list[str]
     calls: list[tuple[int, int, int]]
     constants: list[float]
     copies: int  # of each constant: without AVX-512, an operand in memory is a whole vector
@@ -42,7 +43,7 @@ class Assembly:
 
 
 class _Allocator:
-    def __init__(self, instructions: Instructions, lanes: int) -> None:
+    def __init__(self, instructions: Instructions | Stream, lanes: int) -> None:
         program = instructions.program
         self.lanes, self.copies, self.size = lanes, 1 if lanes == 8 else lanes, program.reserved
         self.names = [f"%zmm{r}" for r in range(32)] if lanes == 8 else [f"%ymm{r}" for r in range(16)]
@@ -50,11 +51,11 @@ class _Allocator:
         self.holder = [0] * len(self.names)  # the value in each register
         self.next_use = [NEVER] * len(self.names)  # of that value; a free register's is NEVER
         self.register: dict[int, int] = {}
-        self.memory = {x: self._slot(slot) for x, slot in program.slots.items() if slot < program.reserved}
+        self.memory = {x: self._slot(slot) for x, slot in instructions.slots.items()}
         self.spilled: set[int] = set()
         self.free_slots: list[str] = []
 
-        numbers = program.graph.constants | {instructions.minus_one: -1.0}
+        numbers = instructions.numbers
         used = dict.fromkeys(x for _, _, operands in instructions.code for x in operands if x in numbers)
         self.constants = {x: numbers[x] for x in used}
         for k, x in enumerate(used):
@@ -143,6 +144,20 @@ class _Allocator:
             self.lines.append(f"vblendvpd {result}, {then}, {otherwise}, {result}")
         return r
 
+    def _spelled(self, text: str, operands: tuple[int, ...], later: list[int]) -> int:
+        is_tied, is_loose = "{t}" in text, "{m}" in text
+        for x in operands[is_loose : len(operands) - is_tied]:
+            self._in_register(x)
+        if not is_tied:
+            r = self._claim()
+        elif later[-1] == NEVER and operands[-1] in self.register:
+            r = self.register[operands[-1]]
+        else:
+            r = self._copy(operands[-1])
+        first = self._anywhere(operands[0]) if is_loose else ""
+        self.lines.append(text.format(*map(self.register.get, operands), m=first, r=r, t=r))
+        return r
+
     def _release(self, operands: tuple[int, ...], later: list[int]) -> None:
         register = self.register
         for x, use in zip(operands, later):
@@ -152,7 +167,7 @@ class _Allocator:
                 self.spilled.remove(x)
                 self.free_slots.append(self.memory[x])
 
-    def run(self, instructions: Instructions) -> list[str]:
+    def run(self, instructions: Instructions | Stream) -> list[str]:
         """The code before each call, and after the last."""
         pieces, register, soon = [], self.register, _SOON * len(self.names)
         first_uses, later_uses = _uses(instructions)
@@ -160,9 +175,11 @@ class _Allocator:
             for x, use in zip(operands, later):
                 if use < position + soon and x not in register:
                     self._in_register(x)
-            if name == "call":
+            if name in ("call", "loop"):
                 for r in list(register.values()):
                     self._evict(r)
+                if name == "loop":  # every pass reads what came before it
+                    self.spilled.clear()
                 pieces.append("\n".join(self.lines))
                 self.lines.clear()
                 continue
@@ -170,7 +187,14 @@ class _Allocator:
                 self.lines.append(f"vmovupd {self._in_register(operands[0])}, {self._slot(target)}")
                 self._release(operands, later)
                 continue
-            if len(operands) == 3:
+            if name.endswith(")"):  # a store to a row
+                self._in_register(operands[0])
+                self.lines.append(name.format(register[operands[0]]))
+                self._release(operands, later)
+                continue
+            if name[0] == "v":
+                r = self._spelled(name, operands, later)
+            elif len(operands) == 3:
                 r = self._fused(name, operands, later)
             else:
                 r = self._binary(name, *operands) if len(operands) == 2 else self._other(name, operands)
@@ -183,7 +207,7 @@ class _Allocator:
         return [*pieces, "\n".join(self.lines)]
 
 
-def _uses(instructions: Instructions) -> tuple[dict[int, int], list[list[int]]]:
+def _uses(instructions: Instructions | Stream) -> tuple[dict[int, int], list[list[int]]]:
     """Where each value is first used, and where each instruction's operands are used next."""
     upcoming: dict[int, int] = {}
     later, position = [], len(instructions.code)
@@ -201,10 +225,18 @@ def _for_one_sample(code: str) -> str:
     return re.sub(r"vsqrtpd (\S+)", r"vsqrtsd \1 \1", code)
 
 
-def assemble(program: Schedule, lanes: int, scalar: bool) -> Assembly:
-    instructions = Instructions(program)
+def _allocated(instructions: Instructions | Stream, lanes: int) -> Assembly:
     allocator = _Allocator(instructions, lanes)
-    vector = allocator.run(instructions)
-    single = [_for_one_sample(piece) for piece in vector] if scalar else []
-    constants = list(allocator.constants.values())
-    return Assembly(vector, single, instructions.calls, constants, allocator.copies, allocator.size)
+    pieces, constants = allocator.run(instructions), list(allocator.constants.values())
+    return Assembly(pieces, instructions.calls, constants, allocator.copies, allocator.size)
+
+
+def assemble(program: Schedule, lanes: int, scalar: bool, streamed: Signature | None) -> dict[str, Assembly]:
+    """The code for a tile of samples, and if asked, that for one sample and for a stream of tiles."""
+    instructions = Instructions(program)
+    variants = {"vector": (vector := _allocated(instructions, lanes))}
+    if scalar:
+        variants["scalar"] = replace(vector, pieces=[_for_one_sample(piece) for piece in vector.pieces])
+    if streamed:
+        variants["stream"] = _allocated(Stream(instructions, streamed, lanes), lanes)
+    return variants

@@ -2,39 +2,12 @@
 
 import contextlib
 import io
-from fractions import Fraction
-from math import comb, factorial, ldexp, log, pi
 
 import cffi
 
+from symgen.compiler.codegen import series
 from symgen.compiler.codegen.render import render
 from symgen.compiler.codegen.schedule import CALLS
-
-_HALF_PI = Fraction("1.57079632679489661923132169163975144209858469968755291")
-_LOG2 = Fraction("0.69314718055994530941723212145817656807550013436025525")
-_MODERATE_ANGLE = 1e5  # under 2**16 quarter turns; libm takes the larger ones
-
-
-def _pieces(number: Fraction, count: int, bits: int) -> list[float]:
-    """Doubles that add up to a number. All but the last have `bits` bits, so small multiples are exact."""
-    pieces = []
-    for k in range(1, count):
-        pieces.append(ldexp(int(number * 2 ** (bits * k - 1)), 1 - bits * k))
-        number -= Fraction(pieces[-1])
-    return [*pieces, float(number)]
-
-
-def _economized(first: int, count: int) -> list[float]:
-    """`count` coefficients in z = r**2, for the terms of sine's or cosine's series from r**first on.
-
-    Chebyshev's economization, on |r| <= pi/4: each higher term gives way to the nearest lower polynomial.
-    """
-    series = [Fraction((-1) ** (n // 2), factorial(n)) for n in range(first, 24, 2)]
-    end = (_HALF_PI / 2) ** 2
-    while (n := len(series) - 1) >= count:
-        shifted = [(-4 / end) ** k * Fraction(n * comb(n + k, 2 * k), n + k) for k in range(n + 1)]  # T_n
-        series = [a - series[n] * t / shifted[n] for a, t in zip(series[:n], shifted)]
-    return [float(a) for a in series]
 
 
 def kernel_header() -> dict[str, str]:
@@ -42,19 +15,7 @@ def kernel_header() -> dict[str, str]:
 
 
 def core_headers(lanes: int) -> dict[str, str]:
-    elementary = render(
-        "kernel/elementary.h",
-        lanes=lanes,
-        functions=CALLS,
-        two_over_pi=2 / pi,
-        half_pi=_pieces(_HALF_PI, 3, 37),
-        moderate_angle=_MODERATE_ANGLE,
-        sine=_economized(3, 6),
-        cosine=[1.0, *_economized(2, 7)],
-        one_over_log2=1 / log(2),
-        log2=_pieces(_LOG2, 2, 32),
-        exponential=[1 / factorial(k) for k in range(1, 14)],
-    )
+    elementary = render("kernel/elementary.h", lanes=lanes, functions=CALLS, series=series)
     return kernel_header() | {"core.h": render("python/core.h", lanes=lanes), "elementary.h": elementary}
 
 

@@ -9,6 +9,7 @@ from symgen.compiler.codegen.assembly import BASES, WINDOW, assemble
 from symgen.compiler.codegen.graph import ONE
 from symgen.compiler.codegen.render import render
 from symgen.compiler.codegen.schedule import CALLS, Schedule, Statement, Subroutine, padded, schedule
+from symgen.compiler.codegen.stream import arrays, can_stream
 from symgen.compiler.codegen.table import CODES, tabulate
 
 if TYPE_CHECKING:
@@ -108,7 +109,12 @@ def emit(function: "KernelGraph", scalar: bool, assembly_lanes: int = 0) -> Sour
     program = schedule(
         function.graph, function.outputs, function.signature.inputs, 0 if tabled else PART_SIZE
     )
-    values = description(function, program) | {"operations": operations, "scalar": scalar, "functions": CALLS}
+    values = description(function, program) | {
+        "operations": operations,
+        "scalar": scalar,
+        "streams": False,
+        "functions": CALLS,
+    }
     if tabled:
         table = tabulate(program)
         values["slots"] = table.first_constant + len(table.constants)
@@ -116,15 +122,20 @@ def emit(function: "KernelGraph", scalar: bool, assembly_lanes: int = 0) -> Sour
         return Sources({f"{name}.c": source}, operations, table.words.tobytes())
     assembly = None
     if assembly_lanes:
-        code = assemble(program, assembly_lanes, scalar)
-        values["slots"] = max(program.size, code.slots)
+        signature = function.signature
+        variants = assemble(
+            program, assembly_lanes, scalar, signature if can_stream(signature, operations) else None
+        )
+        values["slots"] = max(program.size, *(code.slots for code in variants.values()))
+        values["streams"] = "stream" in variants
         assembly = render(
             "kernel/kernel.s",
             name=name,
-            code=code,
+            variants=variants,
             lanes=assembly_lanes,
             bases=BASES,
             window=WINDOW,
+            arrays=arrays(signature),
             bits=_bits,
         )
     parts = list(enumerate(PartWriter(program, part).view() for part in program.parts))

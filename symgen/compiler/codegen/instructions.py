@@ -7,6 +7,9 @@ from symgen.compiler.codegen.schedule import CALLS, Schedule, Statement
 
 # (name, target, operands). Targets and operands are nodes, or partial sums numbered after the nodes.
 # A "store" has a slot as its target, and a "call" its place in `Instructions.calls`.
+# A name that starts with "v" is the instruction's own text. There {0}, {1}, {2} and {r} number the operands'
+# and the result's registers, {m} is the first operand wherever it is, and {t} a result that overwrites the
+# last operand.
 Instruction = tuple[str, int, tuple[int, ...]]
 
 # By whether the product, and the addend, is subtracted.
@@ -23,6 +26,8 @@ class Instructions:
         self.code: list[Instruction] = []
         self.calls: list[tuple[int, int, int]] = []  # the function's place in CALLS, its slot and its count
         self.minus_one = len(program.graph.nodes)
+        self.numbers = program.graph.constants | {self.minus_one: -1.0}
+        self.slots = {x: slot for x, slot in program.slots.items() if slot < program.reserved}
         self._fresh = count(self.minus_one + 1)
         self._negated = set(program.flipped)  # nodes whose registers hold their negatives
         start = 0
@@ -39,6 +44,7 @@ class Instructions:
                 start = len(self.code)
         self._store(program.stores)
         self._interleave(start)
+        self.first_unused = next(self._fresh)
 
     def _define(self, name: str, *operands: int) -> int:
         target = next(self._fresh)

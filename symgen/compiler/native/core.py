@@ -123,7 +123,7 @@ class Core:
             pointer.gather = gather = self.ffi.new(
                 "int[]", slots.reshape(count, -1)[:, places].ravel().tolist()
             )
-            pointer.output_sizes = [len(places)] * count
+            pointer.output_sizes, pointer.stream = [len(places)] * count, self.ffi.NULL
             self._kept.append(gather)
         copied = sum(pointer.input_sizes) + sum(pointer.output_sizes[0 : pointer.output_count])
         work = entry.facts["operations"] + _OPERATIONS_A_COPY * copied + 1

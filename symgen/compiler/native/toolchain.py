@@ -116,7 +116,7 @@ class Toolchain:
     @property
     def assembles(self) -> bool:
         """Whether kernels are built from symgen's own assembly. A user's flags are meant for their C."""
-        needed = {4: {"avx2", "fma"}, 8: {"avx512f", "avx512vl"}}.get(self.lanes)
+        needed = {4: {"avx2", "fma"}, 8: {"avx512f", "avx512vl", "avx512dq"}}.get(self.lanes)
         is_plain = platform.machine() == "x86_64" and not os.environ.get("SYMGEN_CFLAGS", "").strip()
         return is_plain and needed is not None and needed <= set(_processor().split())
 
