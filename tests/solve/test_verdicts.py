@@ -90,7 +90,7 @@ def test_ends_on_their_limits_and_a_duration_that_just_suffices_are_no_conflict(
     ("keys", "message"),
     [
         ({"minimize": {"effort": 1}}, "as the duration grows"),
-        ({"minimize": {"effort": 1}, "solver": {"steps": 30}}, "as the duration grows"),
+        *(({"minimize": {"effort": 1}, "solver": {"steps": n}}, "as the duration grows") for n in (30, 31)),
         ({"minimize": {"jerk": 1}, "limits": {"velocity": 1}}, "as the duration grows"),
         ({"minimize": {"time": 1}}, "from taking no time"),
         ({"minimize": {"time": 1}, "solver": {"steps": 30}}, "from taking no time"),

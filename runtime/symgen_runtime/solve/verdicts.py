@@ -22,11 +22,13 @@ _INSTANT = 1e-5  # seconds; ten times the least that a free duration may be
 _LONG = 3  # times its guess, beyond which a duration that nothing holds back is suspect
 _FAR = 20  # radians or metres past the waypoints, likewise for a joint with no limits
 _GAIN = 1e-2  # of the cost; if going on saves more, the first solve had only slowed down
+_VANISHED = 1e-12  # of the largest cost on the way: what is left is round-off, and comparing it shows nothing
 _STILL_GOING = 1.9  # times the guess of that further solve, which is nearly the end of its range
 _FURTHER_ITERATIONS, _MET = 100, 1e-4  # that it may take, and the violation that it may leave
 _BRIEF, _TIGHT = 1e-2, 2e-2  # of the whole duration, for a phase; and of a limit, for its margin
 _UNSTABLE, _BLOWN_UP = 0.5, 1e30  # an integration error, as a share of a state's range; and a cost
 _DETOUR = {"revolute": 1.5, "screw": 1.5, "prismatic": 0.5}  # radians or metres that are worth a word
+_BLOW = 30  # times its weight, which no legged robot bears
 _IMPATIENT = ("effort", "power", "energy", "torque_change", "time")  # costs that never mind a detour
 
 
@@ -157,10 +159,22 @@ def judged(task: Task, result: Solution, solve: Callable[[Task], Solution]) -> S
         )
         if _is_still_falling(task, result, further, other):
             return _ended(result, Reason.UNBOUNDED, f"the cost has no minimum: {cause}")
+    result.message += _blows(task, result)
     if path is None or result.reason is not Reason.OPTIMAL:
         return result
     result.message += _detours(task, result, path)
     return result
+
+
+def _blows(task: Task, result: Solution) -> str:
+    """Where torques are free, the best motion on contacts is made of blows, which finer steps make harder."""
+    times = result.step_times
+    if not task.schedule or times is None or any(cost.quantity.order > 1 for cost in task.costs):
+        return ""
+    forces = result.contact_forces(np.concatenate([times[:-1], (times[1:] + times[:-1]) / 2])).values()
+    peak = max(float(np.linalg.norm(force[:, -3:], axis=1).max()) for force in forces) / task.schedule.weight
+    cause = f"a contact's force reaches {peak:.3g} times the robot's weight, as no cost weighs the torques"
+    return f". But {cause}; add `effort` under `minimize`, or limit it" * (peak > _BLOW)
 
 
 def _long_steps(task: Task, result: Solution) -> str:
@@ -228,7 +242,8 @@ def _is_still_falling(task: Task, result: Solution, further: Task, other: Soluti
         for x, (old, new) in zip(found, ranges)
         if new != old
     ]
-    if any(is_going) and other.reason is not Reason.OPTIMAL:
+    has_vanished = abs(result.cost) < _VANISHED * max(abs(step.cost) for step in result.history)
+    if any(is_going) and (has_vanished or other.reason is not Reason.OPTIMAL):
         return True
     is_lower = other.history[-1].violation < _MET and other.cost < result.cost - _GAIN * abs(result.cost)
     return is_lower and (any(is_going) or not is_going)
