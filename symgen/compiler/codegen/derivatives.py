@@ -24,6 +24,22 @@ def transposed(matrix: Matrix, columns: int) -> Matrix:
     return [[row[j] for row in matrix] for j in range(columns)]
 
 
+def _products(J: Matrix) -> int:
+    return sum(sum(map(bool, row)) ** 2 for row in J)
+
+
+def _squared(graph: Graph, J: Matrix, stiffness: Sequence[int]) -> Matrix:
+    """J' diag(stiffness) J."""
+    columns = [list(column) for column in zip(*J)]
+    scaled = [[graph.multiply(d, x) for d, x in zip(stiffness, column)] for column in columns]
+    lower = [[graph.dot(own, other) for other in columns[: i + 1]] for i, own in enumerate(scaled)]
+    return [[*row, *(below[i] for below in lower[i + 1 :])] for i, row in enumerate(lower)]
+
+
+def _summed(graph: Graph, A: Matrix, B: Matrix) -> Matrix:
+    return [[graph.add(a, b) for a, b in zip(*rows)] for rows in zip(A, B)]
+
+
 def weighted_hessian(
     graph: Graph, outputs: Sequence[int], weights: Sequence[int], seeds: Sequence[Seed], order: Sequence[int]
 ) -> Matrix:
@@ -100,7 +116,7 @@ class Derivatives:
     def hessian(self, weights: Sequence[int], stiffness: Sequence[int]) -> Matrix:
         """The rows of the lower triangle of J' diag(stiffness) J plus the Hessian of weights . outputs."""
         graph, n = self.graph, self._size
-        products = sum(sum(map(bool, row)) ** 2 for row in self.jacobian)
+        products = _products(self.jacobian)
         if not self._roots and products > _PASS_SHARE * n * graph.operation_count(self._rows):
             # The product grows as the cube of a chain's length. Letting each weight vary with its
             # output, at the slope `stiffness`, gets it from the passes that the Hessian needs anyway.
@@ -108,14 +124,12 @@ class Derivatives:
             return self._curvature(
                 [graph.add(w, graph.multiply(d, dy)) for w, d, dy in zip(weights, stiffness, changes)]
             )
-        columns = transposed(self.jacobian, n)
-        scaled = [[graph.multiply(d, x) for d, x in zip(stiffness, column)] for column in columns]
-        return [
-            [graph.add(entry, graph.dot(scaled[i], columns[j])) for j, entry in enumerate(row)]
-            for i, row in enumerate(self._curvature(weights))
-        ]
+        partial = self._partial[: self._count]
+        if self._roots and _products(partial) + n * len(self._seeds) < products:
+            return self._curvature(weights, _squared(graph, partial, stiffness))  # Z' H Z then takes it along
+        return _summed(graph, self._curvature(weights), _squared(graph, self.jacobian, stiffness))
 
-    def _curvature(self, weights: Sequence[int]) -> Matrix:
+    def _curvature(self, weights: Sequence[int], added: Matrix | None = None) -> Matrix:
         graph, size = self.graph, len(self._seeds)
         multipliers = [*weights, *[0] * (len(self._rows) - self._count)]
         columns = transposed(self._partial, size)
@@ -125,6 +139,7 @@ class Derivatives:
         H = weighted_hessian(graph, self._rows, multipliers, self._seeds, range(size))
         if not self._roots:
             return [row[: i + 1] for i, row in enumerate(H)]
+        H = _summed(graph, H, added) if added else H
         HZ = [[graph.dot(row, column) for row in H] for column in self._Z]
         return [[graph.dot(self._Z[i], HZ[j]) for j in range(i + 1)] for i in range(self._size)]
 
