@@ -93,3 +93,14 @@ def test_a_row_never_overstates_its_room():
     y = rows_of("generated", False, [0, 0, 0, WIDTH])[0](np.hstack([q, 0 * q, np.ones((300, 1))]))
     assert (y <= rooms + 1e-9).all()
     assert (rooms - y)[rooms < 0.01].max() < ROUNDING * WIDTH
+
+
+def test_a_row_does_not_depend_on_where_it_was_last_asked():
+    random, data = np.random.default_rng(3), [0.02, 0.03, 0.002, WIDTH]
+    values, jacobian, _ = rows_of("generated", False, data)
+    z = np.hstack([random.uniform(-1.5, 1.5, (8, 6)), np.ones((8, 1))])
+    for step in np.repeat([1e-3, 3e-2, 1.0], 20):
+        z[:, :6] = np.sin(z[:, :6] / 1.5 + step * random.normal(size=(8, 6))) * 1.5
+        fresh = rows_of("generated", False, data)
+        np.testing.assert_allclose(values(z), fresh[0](z), atol=1e-9)
+        np.testing.assert_allclose(jacobian(z), fresh[1](z), atol=1e-4)
