@@ -31,8 +31,14 @@ def test_the_ground_gives_all_the_momentum(hopped):
     np.testing.assert_allclose(total, [0, 0, hopped.weight * result.duration], atol=2e-3 * hopped.weight)
 
 
-def test_each_step_follows_from_its_torque(hopped):
+@pytest.mark.parametrize("steps", [None, 8])
+def test_each_step_follows_from_its_torque(hopped, steps, tmp_path):
     result, peer = hopped.result, hopped.peer
+    if steps:  # so long that their defects are corrected
+        sequence = [phase | {"steps": steps} for phase in hop()["sequence"]]
+        Judged(hop(sequence=sequence)).result.save(tmp_path / "hop.npz")
+        result = symgen.load_result(tmp_path / "hop.npz", "generated")
+        assert (len(result.u), result.trajectory.grid.substeps) == (3 * steps + 1, 4)
 
     def rate(_, x, tau, holds):
         q, v = np.split(x, 2)
@@ -43,7 +49,7 @@ def test_each_step_follows_from_its_torque(hopped):
             v, np.linalg.solve(K, np.append(pull, -drift))[:6] if holds else np.linalg.solve(M, pull)
         )
 
-    for k in range(0, len(result.u), 3):
+    for k in range(0, len(result.u), 1 if steps else 3):
         span, tau = result.step_times[k : k + 2], np.append(np.zeros(3), result.u[k])
         if np.ptp(span) > 1e-6:
             reached = solve_ivp(
@@ -58,6 +64,25 @@ def test_a_slippery_or_short_sole_binds_and_costs_more(hopped, change, kind):
     task["contacts"]["foot"] |= change
     bound = Judged(task)
     assert bound.tightest[kind] < 1e-3 < hopped.tightest[kind] and bound.result.cost > hopped.result.cost
+
+
+def test_a_soft_landing_comes_from_above():
+    soft = Judged(hop(minimize={"effort": 1e-3, "velocity": 1}))
+    before = soft.result.sample(0.65 - 1e-9)
+    for corner in "heel", "toe":
+        assert (soft.peer.frame_jacobian(before.q, corner) @ before.v)[5] < 2.01e-3
+
+
+def test_an_impact_may_end_on_a_speed_limit():
+    result = Judged(hop(limits={"velocity": {"knee": 6}})).result
+    speeds = abs(result.sample(np.append(0.65, np.linspace(0, 1.05, 2000))).v[:, 4])
+    assert speeds.max() <= 6 and speeds[0] == pytest.approx(6, rel=1e-5)
+    assert min(m.margin for m in result.margins if m.constraint == "velocity") >= 0
+
+
+def test_blows_that_no_cost_weighs_are_pointed_out(hopped):
+    result = symgen.solve(hop(minimize={"velocity": 1}, limits=[]))
+    assert "add `effort`" in result.message and "effort" not in hopped.result.message
 
 
 def test_another_schedule_and_ground_compile_nothing(hopped, monkeypatch):

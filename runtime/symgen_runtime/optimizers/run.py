@@ -27,6 +27,7 @@ class Run:
     message: str = ""
     cost: float = np.nan
     reported: float = field(default_factory=time.monotonic)
+    has_reserves: bool = False  # it has taken on some of the task's
     watch: Callable[["Run"], None] | None = None  # sees each accepted point, and may raise
 
     def record(self, cost: float, gradient_norm: float, violation: float) -> None:

@@ -115,6 +115,7 @@ class Task:
     route: Route | None = field(default=None, kw_only=True)  # if the task is to time a given path
     collisions: Collisions | None = field(default=None, kw_only=True)  # None if the task says nothing
     least_cost: float = field(default=-np.inf, kw_only=True)  # that any motion has, where that is known
+    reserves: tuple[Constraint, ...] = field(default=(), kw_only=True)  # clearances, held once they break
     prepared: dict[Any, list[Any]] = field(default_factory=dict, init=False)  # idle solver workspaces
 
     @property
@@ -170,8 +171,10 @@ class Task:
     def step_counts(self) -> list[int]:
         """Of each phase, before any refinement."""
         if self.schedule and not self.settings.steps:
-            step = _CONTACT_STEP * self.schedule.time_scale
-            counts = [min(max(round(r.guess / step), _FEWEST_CONTACT_STEPS), 1000) for r in self.durations]
+            pair = 2 * _CONTACT_STEP * self.schedule.time_scale  # so that a state lies at the top of a swing
+            counts = [
+                min(max(2 * round(r.guess / pair), _FEWEST_CONTACT_STEPS), 1000) for r in self.durations
+            ]
         else:
             counts = [self.settings.step_count(r.guess) for r in self.durations]
         return [phase.steps or count for phase, count in zip(self.phases, counts)]

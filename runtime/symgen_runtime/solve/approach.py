@@ -22,7 +22,7 @@ from symgen_runtime.terms.clearance import LABEL, SCALE, Watch
 from symgen_runtime.terms.margins import Margin
 from symgen_runtime.transcription.spline.trajectory import is_polynomial
 
-_INTERVALS_A_SPAN, _INTERVALS_A_PHASE = 4, 256
+_INTERVALS_A_SPAN, _INTERVALS, _FEWEST_INTERVALS = 4, 256, 32  # of a spline; in all; and in a phase
 _LISTED = 32  # the pairs in a result's margins, besides the closest
 _LISTED_SAMPLES = 257
 
@@ -55,7 +55,7 @@ def closest_during(queries: Queries, trajectory: Trajectory, span: Span) -> Clos
     if not isinstance(trajectory, PathTrajectory):
         return closest(queries, _curve_of(trajectory, span))
     path = trajectory.path  # it is a polynomial in its own parameter, and the clock changes no gap
-    places = np.union1d(path.breaks, np.linspace(path.breaks[0], path.breaks[-1], _INTERVALS_A_PHASE // 4))
+    places = np.union1d(path.breaks, np.linspace(path.breaks[0], path.breaks[-1], _INTERVALS // 4))
     rates = path((places[1:] + places[:-1]) / 2, len(path.coefficients))
     found = closest(queries, Curve(places, _taylor_bounds(places, rates), lambda s: path(s)[0]))
     return found._replace(time=float(trajectory.clock.inverse(np.array([found.time]))[0]))
@@ -77,7 +77,7 @@ def _curve_of(trajectory: Trajectory, span: Span) -> Curve:
     if is_polynomial(trajectory):
         cuts = seconds_of(trajectory, phase + trajectory.bases[phase].spread(_INTERVALS_A_SPAN))
     else:
-        cuts = np.linspace(start, end, _INTERVALS_A_PHASE + 1)
+        cuts = np.linspace(start, end, max(_INTERVALS // len(trajectory.durations), _FEWEST_INTERVALS) + 1)
         cuts = np.union1d(cuts, trajectory.policy.times) if trajectory.policy else cuts
     times = np.concatenate([[start], cuts[(cuts > start) & (cuts < end)], [end]])
     middles, halves = (times[1:] + times[:-1]) / 2, np.diff(times)[:, None] / 2

@@ -32,6 +32,9 @@ _MOST_NODES = 2000
 _CUSHION = 1e-5  # metres: gives the proof something to work with
 _DEEPER = 0.015  # metres, that a step may sink beyond the guess; less than a board and a finger are thick
 _MOST_ROUNDS = 12
+# A legged robot's limbs are near each other throughout, so a short reach saves most of the search. Its
+# steps are long, and their sweeps take some of the room that the rounding may.
+_STEPPING = Grain(_NODES, 0.75 * HULL_TOLERANCE, _CUSHION, reach=0.01)
 _FINER, _DENSER = 20, 4  # times, from one width of the rounding to the next; and the nodes that this needs
 # This stops the barrier at 0.2% of a least time. The rest takes half the iterations, and gains less than
 # the rounding of hulls loses.
@@ -45,7 +48,7 @@ class ClearSolver:
         self.watches, self._make, self.building = Watches(task), make, 0.0
         others = tuple(c for c in task.constraints if not isinstance(c.quantity, Clearance))
         self.task = replace(task, constraints=others)
-        self._plain = None if self.watches.is_asked and self.watches else make(self.task)
+        self._plain = None if self.watches.is_asked and self.watches else make(self._with_reserves())
         self._has_rows, self._is_walled_in = False, False
 
     def may_gain_from_another_guess(self, solution: Solution) -> bool:
@@ -61,10 +64,26 @@ class ClearSolver:
         if self.watches.blocked:
             solution = self._blocked(method)
         elif self._plain:
-            solution = self._checked(self._plain.result(self._plain.run(method, random), method), random)
+            solution = self._checked(self._first_solve(self._plain, method, random), random)
         else:
             solution = self._kept_clear(method, random)
         return replace(solution, unchecked=[*solution.unchecked, *self.watches.unchecked])
+
+    def _with_reserves(self) -> Task:
+        """No planner serves a motion on contacts, so its first solve already keeps clear where it must."""
+        if not (self.watches and self.task.schedule):
+            return self.task
+        grain, ends = _STEPPING, np.array([choices[0] for choices in self._choices])
+        rows = (clearance(x, grain, self._end_rooms(x, ends), self.watches.where) for x in self.watches)
+        return replace(self.task, reserves=tuple(rows))
+
+    def _first_solve(self, plain: Continuation, method: str, random: Random) -> Solution:
+        """With the reserves that it needs; or if they cannot be met from there, without them."""
+        outcome = plain.run(method, random)
+        solution = plain.result(outcome, method)
+        if solution.status in ("converged", "iteration_limit") or not outcome[1].has_reserves:
+            return solution
+        return with_work_of([solution], self._solve(self.task, method, random))
 
     def _solve(self, task: Task, method: str, random: Random = None) -> Solution:
         start = time.perf_counter()

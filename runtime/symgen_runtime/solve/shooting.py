@@ -2,7 +2,7 @@
 
 import warnings
 from dataclasses import dataclass, field, replace
-from functools import cached_property, partial
+from functools import partial
 
 import numpy as np
 
@@ -10,8 +10,6 @@ from symgen_runtime.algebra import Array
 from symgen_runtime.dynamics.motion import motion_completer
 from symgen_runtime.errors import SymgenWarning
 from symgen_runtime.model.records import Model
-from symgen_runtime.optimizers.ddp.method import Ddp
-from symgen_runtime.optimizers.interior.barrier import Barrier, barrier_for
 from symgen_runtime.optimizers.interior.iterate import Iterate
 from symgen_runtime.optimizers.interior.method import WARM_GAP, WARM_PUSH, cost_tolerance, minimize
 from symgen_runtime.optimizers.interior.options import Options
@@ -20,13 +18,13 @@ from symgen_runtime.problem.reason import Reason
 from symgen_runtime.problem.solution import Solution
 from symgen_runtime.problem.task import Task
 from symgen_runtime.problem.trajectory import Multipliers
-from symgen_runtime.transcription.shooting.accuracy import Accuracy, Inspector
+from symgen_runtime.solve.levels import Level
+from symgen_runtime.transcription.shooting.accuracy import Accuracy
 from symgen_runtime.transcription.shooting.grid import Grid
 from symgen_runtime.transcription.shooting.guess import Guess, first_guess, resampled, sizes_of, varied_guess
 from symgen_runtime.transcription.shooting.implied import broken_implied, implied_rows
-from symgen_runtime.transcription.shooting.probe import margins
+from symgen_runtime.transcription.shooting.probe import PARTS, margins
 from symgen_runtime.transcription.shooting.problem import ShootingProblem
-from symgen_runtime.transcription.shooting.program import ShootingProgram
 from symgen_runtime.transcription.shooting.sizes import better_sizes
 from symgen_runtime.transcription.shooting.trajectory import StepTrajectory
 
@@ -42,7 +40,10 @@ _LARGE_LOSS = 1e-2  # of the cost, to a given count of steps, which is worth a w
 _RELIEF = 0.7  # of the violation: if finer steps leave more, they are not what it lacks
 # A long solve may be creeping after gains that only coarse steps offer, so it is inspected before its end.
 _PATIENCE, _PAUSE_GAP = 40, 1e-3
-_STANDING_GAP = 0.3  # the first with contacts, whose guess stands; a wide one throws the feet about
+_FIRST_PAUSE_GAP = 2e-2
+# A guess with contacts stands, and a wide first gap would throw its feet about. Its derivatives cost some
+# thirty times what a corrector does.
+_WITH_CONTACTS = Options(first_gap=0.3, correctors=4)
 
 
 @dataclass
@@ -60,21 +61,8 @@ class _Unstable(Exception):
     """Carries the pieces that each step needs."""
 
 
-class _Level:
-    """One grid's program, with the work arrays of whatever has been run on it."""
-
-    def __init__(self, problem: ShootingProblem, grid: Grid, sizes: Array, Z: Array) -> None:
-        self.grid, self.program = grid, ShootingProgram(problem, grid, sizes)
-        self.program.rescale(Z)
-        self.inspector = Inspector(self.program)
-
-    @cached_property
-    def barrier(self) -> Barrier:
-        return barrier_for(self.program)
-
-    @cached_property
-    def ddp(self) -> Ddp:
-        return Ddp(self.program)
+class _Collided(Exception):
+    """Carries the reserves that are needed, and the point before."""
 
 
 class ShootingSolver:
@@ -87,12 +75,12 @@ class ShootingSolver:
         if task.schedule:
             problem.implied = implied_rows(problem, self.guess.grid, self.guess.Z)
         self._sizes = sizes_of(problem, self.guess.Z)
-        self._first = _Level(problem, self.guess.grid, self._sizes, self.guess.Z)
+        self._first = Level(problem, self.guess.grid, self._sizes, self.guess.Z)
         if (
             not isinstance(model, Model)
             and (sizes := better_sizes(self._first.program, self.guess.Z)) is not None
         ):
-            self._sizes, self._first = sizes, _Level(problem, self.guess.grid, sizes, self.guess.Z)
+            self._sizes, self._first = sizes, Level(problem, self.guess.grid, sizes, self.guess.Z)
         self._is_constrained = bool(problem.bounds or problem.constraints or problem.integrals)
         self._is_fixed = np.array([bool(phase.steps or task.settings.steps) for phase in task.phases])
         for _ in range(0 if problem.is_discrete else _MOST_ROUNDS // 4):
@@ -102,7 +90,12 @@ class ShootingSolver:
             self.guess = self.guess._replace(
                 grid=finer, Z=resampled(problem, self.guess.grid, self.guess.Z, finer)
             )
-            self._first = _Level(problem, finer, self._sizes, self.guess.Z)
+            self._first = Level(problem, finer, self._sizes, self.guess.Z)
+        self._reserves, self._last = None, self.guess
+        if task.reserves:
+            from symgen_runtime.solve.reserves import Reserves
+
+            self._reserves = Reserves(task)
         self._solved: dict[str, ShootingRun] = {}  # by each method, from the task's own guess
 
     def run(
@@ -120,8 +113,10 @@ class ShootingSolver:
             )
         self._level = self._first
         if guess.grid is not self._first.grid:
-            self._level = _Level(self.problem, guess.grid, self._sizes, guess.Z)
+            self._level = Level(self.problem, guess.grid, self._sizes, guess.Z)
         self._level.program.reset_bounds()
+        self._level.program.correct(None)
+        self._is_interior = method == "auto" and self._is_constrained
         limit = _ITERATIONS if settings.iterations is None else settings.iterations
         run = ShootingRun(self._level.program.load(guess.Z), limit, settings.tolerance, grid=guess.grid)
         run.watch = None if self.problem.is_discrete else self._watch
@@ -129,12 +124,17 @@ class ShootingSolver:
             self._solve(run, method, guess)
         except KeyboardInterrupt:
             run.end(Reason.INTERRUPTED)
-        self._finish(run, method)
+        self._finish(run)
         if random is None and not earlier:
             self._solved[method] = run
         return run
 
     def _watch(self, run: Run) -> None:
+        if self._reserves and self._is_interior:
+            Z = self._level.program.rows_of(run.x)
+            if needed := self._reserves.needed(self._level.program, Z, self._last.Z):
+                raise _Collided(needed, self._last)
+            self._last = Guess(self._level.grid, Z, False, self._iterate.multipliers())
         if len(run.history) % _WATCH_EVERY == 0:
             pieces = self._level.inspector.unstable()
             if self._refined(self._level.grid, pieces, True):
@@ -149,16 +149,17 @@ class ShootingSolver:
             return run.end(Reason.INFEASIBLE)
         for left in reversed(range(_MOST_ROUNDS)):
             grid, before, accuracy = self._level.grid, accuracy, None
+            is_early = 2 * left >= _MOST_ROUNDS  # later rounds take no short cuts
             try:
-                self._optimize(run, method, guess, gap, may_pause and 2 * left >= _MOST_ROUNDS)
+                guess = self._kept_clear(run, method, guess, gap, may_pause and is_early)
             except _Unstable as stop:
                 finer = self._refined(grid, stop.args[0], True)
             else:
                 if run.reason is not Reason.PAUSED and (run.status == "iteration_limit" or not is_inspected):
                     return None
                 if run.reason in (Reason.OPTIMAL, Reason.PAUSED):
-                    accuracy = self._inspect(run)
-                    finer = self._refined(grid, accuracy.pieces(), not accuracy.is_integrated, _MOST_STEPS)
+                    accuracy = self._inspect(run, self._is_interior and is_early and bool(self.task.schedule))
+                    finer = self._refined(grid, accuracy.pieces(), accuracy.is_coarse, _MOST_STEPS)
                     if accuracy.is_exploited:
                         finer = replace(finer or grid, substeps=2)
                 elif before and before.margins and self._level.program.is_tightened:
@@ -168,14 +169,19 @@ class ShootingSolver:
                 elif not (finer := self._after_failure(run)):
                     return None
             if accuracy and run.reason is Reason.PAUSED:
-                gap, may_pause = WARM_GAP if finer else _PAUSE_GAP / 10, bool(finer)
+                gap, may_pause = WARM_GAP if finer else max(self._iterate.gap, _PAUSE_GAP) / 10, bool(finer)
             elif accuracy:
                 if accuracy.holds and not (finer and left):
                     return self._note_loss(run, accuracy)
-                if not left or not (finer or (accuracy.margins and accuracy.is_integrated)):
+                if not left or not (
+                    finer or accuracy.wants_correction or (accuracy.margins and accuracy.is_integrated)
+                ):
                     break
                 gap = min(accuracy.change(bool(finer)), WARM_GAP)
+            is_corrected = self._level.program.correction is not None
             guess = self._move(run, finer, accuracy)
+            if accuracy and (is_corrected or accuracy.wants_correction):
+                self._level.inspector.correct(guess.Z)
             run.retrace()
         return run.end(Reason.UNRESOLVED, self._unresolved(run, accuracy))
 
@@ -198,38 +204,48 @@ class ShootingSolver:
             return self._refined(level.grid, 2 * pieces, False)
         return self._refined(level.grid, pieces, True)
 
+    def _kept_clear(self, run: ShootingRun, method: str, guess: Guess, gap: float, may_pause: bool) -> Guess:
+        """Optimizes, with the reserves that it comes to need. Returns the last point that it started from."""
+        reserves = self._reserves if self._is_interior else None
+        needed = reserves.needed(self._level.program, guess.Z, guess.Z) if reserves else []
+        while True:
+            if needed:
+                self._level, guess = self._level.constrained(needed, guess)
+                run.multipliers, run.has_reserves = None, True
+            try:
+                self._optimize(run, method, guess, gap, may_pause)
+                return guess
+            except _Collided as stop:
+                (needed, guess), gap = stop.args, self._iterate.gap
+                run.retrace()
+
     def _optimize(self, run: ShootingRun, method: str, guess: Guess, gap: float, may_pause: bool) -> None:
         level = self._level
-        if method != "auto" or not self._is_constrained:
+        if not self._is_interior:
             level.ddp.solve(run, method, guess)
             run.multipliers, run.least_cost = level.ddp.multipliers(), run.least_cost or level.ddp.least_cost
             return
         level.barrier.read_bounds()
-        x, it = level.program.load(guess.Z), Iterate(level.barrier, OPTIONS, run.least_cost)
-        it.is_rough = self.task.settings.is_rough
+        has_contacts, given = bool(self.task.schedule), level.fitting(guess.multipliers)
+        it = Iterate(level.barrier, _WITH_CONTACTS if has_contacts else OPTIONS, run.least_cost)
+        it.is_rough, x = self.task.settings.is_rough, level.program.load(guess.Z)
         if guess.is_rolled:
             x = level.ddp.rolled(x)
-        given = guess.multipliers
-        if given and (len(given.rows), len(given.costates)) != (
-            len(level.program.y),
-            len(level.program.costates),
-        ):
-            given = None
-        first_gap = _STANDING_GAP if self.task.schedule else OPTIONS.first_gap
-        start = (max(gap, cost_tolerance(run)), WARM_PUSH, given) if given else (first_gap, OPTIONS.push)
-        if not it.place(x, *start):
+        cold = it.options.first_gap, it.options.push
+        if not it.place(x, *((max(gap, cost_tolerance(run)), WARM_PUSH, given) if given else cold)):
             return run.end(Reason.NOT_FINITE)
-        run.least_cost = it.floor
+        run.least_cost, self._iterate, self._last = it.floor, it, guess
         try:
             # The first steps of a motion with contacts are nearly always cut.
-            patience = 1 if self.task.schedule and level is self._first else _PATIENCE
-            minimize(it, run, cost_tolerance(run), _PAUSE_GAP * may_pause, patience)
+            is_first = has_contacts and level.grid is self._first.grid
+            pause, patience = (_FIRST_PAUSE_GAP, 1) if is_first else (_PAUSE_GAP, _PATIENCE)
+            minimize(it, run, cost_tolerance(run), pause * may_pause, patience)
         finally:
             run.multipliers = it.multipliers()
 
-    def _inspect(self, run: ShootingRun) -> Accuracy:
+    def _inspect(self, run: ShootingRun, may_correct: bool) -> Accuracy:
         assert run.multipliers
-        accuracy = self._level.inspector.inspect(run.multipliers.rows, run.least_cost)
+        accuracy = self._level.inspector.inspect(run.multipliers.rows, run.least_cost, may_correct)
         run.cost, run.error = accuracy.cost, accuracy.error
         return accuracy
 
@@ -242,7 +258,7 @@ class ShootingSolver:
         is_fixed, substeps = self._is_fixed[grid.phases], grid.substeps
         if is_inexact and substeps < _MOST_SUBSTEPS and (pieces[is_fixed] > 1).any():
             substeps *= 2
-        pieces = np.where(is_fixed, 1, pieces)
+        pieces = np.where(is_fixed | grid.is_impact, 1, pieces)
         if grid.count < pieces.sum() <= most:
             return replace(grid.split(pieces), substeps=substeps)
         return replace(grid, substeps=substeps) if substeps > grid.substeps else None
@@ -255,15 +271,9 @@ class ShootingSolver:
             assert accuracy
             old.tighten(accuracy.margins)
             return Guess(old.grid, Z, False, multipliers)
-        Z = resampled(self.problem, old.grid, Z, finer)
-        if accuracy and finer.schedule:
-            Z[:, : old.steps.nx] += self._level.inspector.probe.arches(finer.places)
-        self._level = _Level(self.problem, finer, self._sizes, Z)
-        new = self._level.program
-        run.x, run.grid, run.multipliers = new.load(Z), finer, None
-        if accuracy and multipliers:
-            return Guess(finer, Z, False, Multipliers(*new.carried(old, *multipliers)))
-        return Guess(finer, Z, False)
+        self._level, guess = self._level.refined(finer, Z, multipliers if accuracy else None)
+        run.x, run.grid, run.multipliers = self._level.program.load(guess.Z), finer, None
+        return guess
 
     def _note_loss(self, run: ShootingRun, accuracy: Accuracy) -> None:
         if (loss := accuracy.losses.sum()) > max(_LARGE_LOSS, 2 * accuracy.tolerances.loss):
@@ -283,10 +293,13 @@ class ShootingSolver:
         found = [margin for margin in found if (margin.constraint, margin.name) not in implied]
         return str(min(found, key=lambda margin: margin.margin, default="the dynamics cannot be met"))
 
-    def _finish(self, run: ShootingRun, method: str) -> None:
+    def _finish(self, run: ShootingRun) -> None:
         """Leaves plain data in the run, and a motion that the dynamics allow if there is one."""
-        level, program = self._level, self._level.program
-        is_interior = method == "auto" and self._is_constrained
+        level, program, is_interior = self._level, self._level.program, self._is_interior
+        if run.reason is not Reason.OPTIMAL:
+            program.correct(None)
+        elif program.correction is not None:
+            run.grid = replace(run.grid, substeps=PARTS * run.grid.substeps)
         run.gains = (
             program.gains()
             if is_interior and run.reason is Reason.OPTIMAL

@@ -14,6 +14,7 @@ from symgen_runtime.terms.point import Point
 
 CONTACT_LABELS = _MARGIN, _HEIGHT, _FOOTHOLD = "contact margin", "contact height", "foothold"
 _TALL = 3.0  # metres: the scale of a height, for which a swing may graze the ground by under 0.1 mm
+_RISE = 2e-3  # m/s, at a landing: it leaves room for a soft one, and dips a swing's last step by microns
 _SIGNS = (1.0, -1.0)
 _EDGES = ("toe", "heel", "left edge", "right edge")
 
@@ -102,8 +103,7 @@ class Heights(OfContacts):
 
     @property
     def names(self) -> list[str]:
-        corners = [f"'s {end} on the {side}" for end in _EDGES[:2] for side in ("left", "right")]
-        return [c.name + corner for _, c in self.grounded() for corner in (corners if c.is_sole else [""])]
+        return [corner for _, contact in self.grounded() for corner in _corner_names(contact)]
 
     @property
     def owners(self) -> list[int]:
@@ -117,46 +117,60 @@ class Heights(OfContacts):
     def rows(self, point: Point, numbers: Vector) -> Vector:
         stance, rows = point.stance, []
         for k, contact in self.grounded():
-            height, *tilts = _seat(point, contact, stance.floors[k], numbers[2 * k : 2 * k + 2])
-            own = (
-                [height + tilts[0] * x + tilts[1] * y for x, y in product(_SIGNS, _SIGNS)]
-                if tilts
-                else [height]
-            )
+            own = _corners(*_seat(point.pose(contact.frame), contact, stance.floors[k], numbers[2 * k :]))
             rows += [row * (1 - stance.holds[k]) + stance.holds[k] for row in own]
         return vector(rows)
 
 
-def _seat(point: Point, contact: Contact, plane: Vector, half_sizes: Vector) -> list[Scalar]:
+def _corner_names(contact: Contact) -> list[str]:
+    corners = [f"'s {end} on the {side}" for end in _EDGES[:2] for side in ("left", "right")]
+    return [contact.name + corner for corner in (corners if contact.is_sole else [""])]
+
+
+def _corners(height: Scalar, *tilts: Scalar) -> list[Scalar]:
+    return [height + tilts[0] * x + tilts[1] * y for x, y in product(_SIGNS, _SIGNS)] if tilts else [height]
+
+
+def _seat(pose: tuple[Vector, Vector], contact: Contact, plane: Vector, half_sizes: Vector) -> list[Scalar]:
     """The origin's height over a plane, and how much higher a sole's toe and left edge are."""
-    R, origin = point.pose(contact.frame)
-    tilts = (plane[:3] @ R[:, :2]) * half_sizes if contact.is_sole else []
+    R, origin = pose
+    tilts = (plane[:3] @ R[:, :2]) * half_sizes[:2] if contact.is_sole else []
     return [plane[:3] @ origin - plane[3], *tilts]
 
 
 @dataclass(frozen=True, eq=False)
 class Landing(OfContacts):
-    """Every contact's x and y, and its seat on a plane. The bounds pick those that land."""
+    """Every contact's x and y, its seat on a plane, and how fast each corner rises from that plane.
+
+    The bounds pick those that land. One that arrived on its way up would have been underground.
+    """
 
     planes: Array = field(repr=False)
 
     @property
     def names(self) -> list[str]:
         parts = ["along x", "along y", "above the ground", "at its toe", "at its left edge"]
-        return [f"{c.name} {part}" for _, c in self.grounded() for part in parts[: 3 + 2 * c.is_sole]]
+        places = [f"{c.name} {part}" for _, c in self.grounded() for part in parts[: 3 + 2 * c.is_sole]]
+        return places + [f"{corner} rising" for _, c in self.grounded() for corner in _corner_names(c)]
+
+    @property
+    def order(self) -> int:
+        return 1
 
     @property
     def constants(self) -> Array:
         return np.hstack([self.planes, [c.half_sizes for c in self.contacts]]).ravel()
 
     def rows(self, point: Point, numbers: Vector) -> Vector:
-        rows, numbers = [], numbers.reshape(-1, 6)
-        for k, contact in self.grounded():
-            rows += [
-                *point.pose(contact.frame)[1][:2],
-                *_seat(point, contact, numbers[k, :4], numbers[k, 4:]),
-            ]
-        return vector(rows)
+        numbers = numbers.reshape(-1, 6)
+
+        def seat(q: Vector, k: int) -> list[Scalar]:
+            contact = self.contacts[k]
+            return _seat(point.mechanics.pose(q, contact.frame), contact, numbers[k, :4], numbers[k, 4:])
+
+        places = [x for k, c in self.grounded() for x in (*point.pose(c.frame)[1][:2], *seat(point.q, k))]
+        rises = point.rate(lambda q: vector(x for k, _ in self.grounded() for x in _corners(*seat(q, k))))
+        return vector([*places, *rises])
 
 
 def contact_constraints(schedule: Schedule, control_order: int) -> Iterator[Constraint]:
@@ -177,5 +191,7 @@ def contact_constraints(schedule: Schedule, control_order: int) -> Iterator[Cons
         landing = Landing(contacts, planes)
         target = np.concatenate([targets[k, : 3 + 2 * c.is_sole] for k, c in landing.grounded()])
         if np.isfinite(target).any():
-            lower, upper = np.where(np.isnan(target), [[-np.inf], [np.inf]], target)
-            yield Constraint(_FOOTHOLD, landing, Span(phase, phase), lower, upper, np.ones(len(target)))
+            arrives = schedule.arrivals[phase, Heights(contacts).owners] & bool(phase)
+            rises = np.array([np.full(len(arrives), -np.inf), np.where(arrives, _RISE, np.inf)])
+            lower, upper = np.hstack([np.where(np.isnan(target), [[-np.inf], [np.inf]], target), rises])
+            yield Constraint(_FOOTHOLD, landing, Span(phase, phase), lower, upper, np.ones(len(lower)))

@@ -9,7 +9,7 @@ import numpy as np
 from symgen_runtime.algebra import Array
 from symgen_runtime.terms.contacts import Heights
 from symgen_runtime.transcription.limits import allowed_excess
-from symgen_runtime.transcription.shooting.probe import Probe, peaks
+from symgen_runtime.transcription.shooting.probe import PARTS, Probe, peaks
 from symgen_runtime.transcription.shooting.program import RANGE_SHARE, PathRows, ShootingProgram, Tighter
 
 INTEGRATION_TOLERANCE = 4e-4  # of each state's range, and of the cost; results promise 1e-3
@@ -18,6 +18,7 @@ _LEAST_RANGE = 1e-3
 _GROSS = 0.1  # of a state's size in one step: the step is unstable, and misleads the optimizer
 _MOST_PIECES = 8  # since an estimate on a far too coarse grid is only rough
 _AIM = 0.5  # of each tolerance, so that one refinement is usually enough
+_EARLY = 0.75  # of the loss allowed: a motion that has yet to settle may well end up over it
 _SPARE = 1.3  # times the bulge between two states, by which their limit moves in
 _CREEP_CUT = 8  # by which the integration error must fall, once it has sunk a contact
 _TOUCH = 1e-7  # by which a step that ends on a limit may pass it; the defects are only met to a tenth of this
@@ -26,14 +27,19 @@ _LARGEST_BULGE = 2e-3  # of a limit: beyond it, shorter steps cost less than a m
 
 class Tolerances(NamedTuple):
     error: float
+    step_error: float  # beyond which the steps are cut
     aimed_error: float
     loss: float
 
 
-_USUAL = Tolerances(INTEGRATION_TOLERANCE, _AIM * INTEGRATION_TOLERANCE, LOSS_TOLERANCE)
+_USUAL = Tolerances(
+    INTEGRATION_TOLERANCE, INTEGRATION_TOLERANCE, _AIM * INTEGRATION_TOLERANCE, LOSS_TOLERANCE
+)
 # A legged robot's errors are spread over many states, so their sum over the steps overstates any one state's.
 # Its best torques spike as a foot leaves or lands, which no motor could follow.
-_WITH_CONTACTS = Tolerances(1e-3, 1e-3, 2e-2)
+_WITH_CONTACTS = Tolerances(1e-3, 1e-3, 1e-3, 2e-2)
+# Steps whose defects can be corrected need only be good enough to steer by, and for the probe to integrate.
+_CORRECTABLE = _WITH_CONTACTS._replace(step_error=6e-2, aimed_error=4e-2)
 
 
 @dataclass
@@ -42,12 +48,14 @@ class Accuracy:
 
     cost: float  # the true integral
     error: float  # the drift from the equations, or the cost's error, whichever is larger
+    step_error: float  # likewise without the program's correction
     errors: Array
     losses: Array  # the share of the cost that finer controls would save
     bulges: Array  # where a limit breaks between states, the excess over theirs, as a share of the limit
     cuts: Array  # the pieces that those want, in place of a margin
     margins: list[Tighter]
     is_exploited: bool = False  # the motion cuts well through a constraint that is only checked at the states
+    has_crept: bool = False  # the integration error sinks a contact, which a correction will mend
     tolerances: Tolerances = _USUAL
 
     @property
@@ -55,8 +63,16 @@ class Accuracy:
         return self.error <= self.tolerances.error
 
     @property
+    def is_coarse(self) -> bool:
+        return not self.step_error <= self.tolerances.step_error
+
+    @property
+    def wants_correction(self) -> bool:
+        return self.tolerances is _CORRECTABLE and (self.has_crept or not self.is_integrated)
+
+    @property
     def holds(self) -> bool:
-        return self.is_integrated and not self.bulges.any()
+        return self.is_integrated and not (self.has_crept or self.bulges.any())
 
     def change(self, is_refined: bool) -> float:
         """About how far the next solve has to move, as a share of the cost."""
@@ -65,9 +81,9 @@ class Accuracy:
     def pieces(self) -> np.ndarray:
         """How many pieces each step wants to be cut into."""
         wanted = self.cuts
-        if not self.is_integrated:
+        if self.is_coarse:
             wanted = np.fmax(wanted, _equidistributed(self.errors, 4, self.tolerances.aimed_error))
-        if self.losses.sum() > self.tolerances.loss:
+        if self.losses.sum() > self.tolerances.loss * (_EARLY if self.wants_correction else 1):
             wanted = np.fmax(wanted, _equidistributed(self.losses, 2, _AIM * self.tolerances.loss))
         return np.ceil(np.minimum(np.maximum(wanted - 0.2, 1), _MOST_PIECES)).astype(int)
 
@@ -96,35 +112,52 @@ class Inspector:
         own = program.steps.defects[:, 1 : count + 1] * program.defect_scale[:nx, None]
         return abs(self.probe.steps.defects[:, 1 : count + 1] - own)
 
+    def correct(self, Z: Array) -> None:
+        """Gives the program the probe's defects at the rows Z."""
+        program, nx = self.program, self.program.steps.nx
+        program.correct(None)
+        program.set(Z)
+        self.probe.run(program.steps.Z)
+        program.correct(self.probe.steps.defects / program.defect_scale[:nx, None] - program.steps.defects)
+
+    def _errors(self, drift: Array, size: float) -> tuple[float, float, Array]:
+        """The motion's error, that of the steps alone, and each step's share of the latter."""
+        program, steps, count = self.program, self.program.steps, self.program.grid.count
+        ranges = np.maximum(np.ptp(steps.Z[: steps.nx, : count + 1], axis=1, keepdims=True), _LEAST_RANGE)
+        left = shares = (drift / ranges)[self._judged]
+        if program.correction is not None:
+            own = program.correction[:, 1 : count + 1] * program.defect_scale[: steps.nx, None]
+            shares = left + abs(own / ranges)[self._judged]
+        slips = (self.probe.steps.costs - steps.costs)[:count] / size
+        error = step_error = np.append(shares.sum(axis=1), abs(slips.sum())).max()
+        if program.correction is not None:  # the result then takes the probe's steps, and its cost
+            error = left.sum(axis=1).max() + step_error / PARTS**4
+        error = math.inf if math.isnan(error) else float(error)
+        return error, float(step_error), np.maximum(shares.max(axis=0), abs(slips))
+
     def unstable(self) -> np.ndarray:
         """The pieces for each step that a motion needs before it is worth optimizing."""
         drift = (self._drift() / self.program.sizes[: self.program.steps.nx, None])[self._judged].max(axis=0)
         return np.where(drift < _GROSS, 1, _MOST_PIECES // 2)
 
-    def inspect(self, multipliers: Array | None, least_cost: float) -> Accuracy:
+    def inspect(self, multipliers: Array | None, least_cost: float, may_correct: bool = False) -> Accuracy:
         """Of the Z that the program last evaluated and differentiated.
 
         The cost counts as `least_cost` or more.
         """
         steps, count, drift = self.program.steps, self.program.grid.count, self._drift()
-        x, size = steps.Z[: steps.nx, : count + 1], max(abs(self._cost), least_cost)
-        ranges = np.maximum(x.max(axis=1) - x.min(axis=1), _LEAST_RANGE)
-        shares = np.empty((len(self._judged) + 1, count))
-        shares[:-1], slips = (
-            (drift / ranges[:, None])[self._judged],
-            (self.probe.steps.costs - steps.costs)[:count],
+        size, usual = (
+            max(abs(self._cost), least_cost),
+            _WITH_CONTACTS if self.program.grid.schedule else _USUAL,
         )
-        shares[-1] = abs(slips) / size
-        error = float(np.append(shares[:-1].sum(axis=1), abs(slips.sum()) / size).max())
         accuracy = Accuracy(
             self._cost,
-            math.inf if math.isnan(error) else error,
-            shares.max(axis=0),
+            *self._errors(drift, size),
             losses=np.zeros(count),
             bulges=np.zeros(count),
             cuts=np.zeros(count),
             margins=[],
-            tolerances=_WITH_CONTACTS if self.program.grid.schedule else _USUAL,
+            tolerances=_CORRECTABLE if may_correct else usual,
         )
         if multipliers is None or self.program.problem.is_discrete:
             return accuracy
@@ -180,7 +213,10 @@ class Inspector:
         if not is_broken.any():
             return
         is_free = np.isinf(program.lower[sides[0]]) & np.isinf(program.upper[sides[0]])
-        if program.grid.schedule and (is_free & (edges[0] > allowed)).any():  # a contact crept before it left
+        has_crept = is_free & (edges[0] > allowed) & bool(program.grid.schedule)  # a contact, before it left
+        if has_crept.any() and accuracy.tolerances is _CORRECTABLE:
+            accuracy.has_crept, is_broken = True, is_broken & ~has_crept
+        elif has_crept.any():
             lesser = _equidistributed(accuracy.errors, 4, accuracy.errors.sum() / _CREEP_CUT)
             np.fmax(accuracy.cuts, lesser, out=accuracy.cuts)
         bulge, arch = top - edges.max(axis=0), (over - np.linspace(edges[0], edges[1], len(over))).max(axis=0)

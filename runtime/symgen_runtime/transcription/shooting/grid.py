@@ -11,16 +11,22 @@ from symgen_runtime.dynamics.rigid_contact import stance_data
 from symgen_runtime.dynamics.schedule import Schedule
 
 IMPACT = 2.0**-30  # of its phase: the width of the step that stands for an impact
+_CROWDING, _STEP_CROWDING = 0.7, 0.3  # by which the shortest steps are under the mean: at ends, and in a step
 
 
-def even_places(counts: Sequence[int], marks: Iterable[float] = (), crowding: float = 0.0) -> Array:
+def even_places(
+    counts: Sequence[int], marks: Iterable[float] = (), schedule: Schedule | None = None
+) -> Array:
     """Equal steps in each phase, except that the nearest state moves onto each mark.
 
-    With `crowding`, those beside the borders between phases are shorter by that share.
+    With a schedule, they are shorter where the best torques change fastest: as contacts are made and broken,
+    and as a stepping foot turns back to the ground.
     """
     places = np.concatenate([k + np.arange(n) / n for k, n in enumerate(counts)] + [[len(counts)]])
-    is_inner = (places > 0.5) & (places < len(counts) - 0.5)
-    places -= is_inner * crowding * np.sin(2 * np.pi * (places % 1)) / (2 * np.pi)
+    if schedule:
+        is_stepping = np.repeat(schedule.stances.any(axis=1) & ~schedule.stances.all(axis=1), counts)
+        crowding, turns = np.where(is_stepping, [[_STEP_CROWDING], [4 * np.pi]], [[_CROWDING], [2 * np.pi]])
+        places[:-1] -= crowding * np.sin(turns * (places[:-1] % 1)) / turns
     is_pinned = places % 1 == 0
     for mark in sorted(marks):
         after = int(np.searchsorted(places, mark - 1e-12))

@@ -61,11 +61,17 @@ class Probe:
         return (np.einsum("pk,pik->ik", lagrange, x) - x[0] * (1 - s) - x[-1] * s).T
 
     def samples(self, index: int) -> Samples:
-        """An impact's idle controls are not sampled: the start of the next step stands in."""
+        """An impact's idle controls are not sampled: the start of the next step stands in.
+
+        Its states jump, and a parabola through a jump would overshoot it, so they go straight.
+        """
         (steps, y), first = self._samples(index), self.watched[index].group.terms[0]
-        if self.grid.schedule and self.problem.uses_control(first) and not isinstance(first.quantity, Cones):
-            y, (impacts,) = y.copy(), np.nonzero(self.grid.is_impact[steps][:-1])
-            y[..., impacts] = y[:1, :, impacts + 1]
+        if self.grid.schedule and not isinstance(first.quantity, Cones):
+            y, (impacts,) = y.copy(), np.nonzero(self.grid.is_impact[steps.start : steps.stop - 1])
+            if self.problem.uses_control(first):
+                y[..., impacts] = y[:1, :, impacts + 1]
+            else:
+                y[..., impacts] = np.linspace(y[0][:, impacts], y[-1][:, impacts], len(y))
         return Samples(steps, y)
 
     def _samples(self, index: int) -> Samples:

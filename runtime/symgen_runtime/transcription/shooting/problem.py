@@ -1,6 +1,7 @@
 """A task as an optimal control problem, before its steps are chosen."""
 
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -28,8 +29,6 @@ from symgen_runtime.transcription.shooting.space import (
     StepTerms,
 )
 from symgen_runtime.transcription.shooting.steps import Block, NativeSteps, Steps
-
-_CROWDING = 0.7  # the best torques change fastest where a contact is made or broken
 
 
 class Rows(NamedTuple):
@@ -61,6 +60,12 @@ class ShootingProblem:
         wanted = [(function, order) for function in functions for order in ORDERS[::-1]]
         self.backend.function_kernels([*wanted, (RateFunction(space, False), "value")])
 
+    def with_constraints(self, added: Sequence[Constraint]) -> "ShootingProblem":
+        """It shares the other groups, so multipliers carry over. They must need no further states."""
+        problem = copy(self)
+        problem.constraints = [*self.constraints, *self.grouped(added)]
+        return problem
+
     def uses_control(self, term: Cost | Constraint) -> bool:
         return term.quantity.order >= self.space.control_order
 
@@ -82,7 +87,7 @@ class ShootingProblem:
         terms: list[Cost | Constraint] = [] if self.is_discrete else [*task.costs, *task.constraints]
         marks = {place for term in terms for place in term.span}
         is_open = not (task.settings.steps or any(p.steps for p in task.phases))
-        places = even_places(counts, marks, _CROWDING * bool(task.schedule and is_open and terms))
+        places = even_places(counts, marks, task.schedule if is_open and terms else None)
         if (
             earlier
             and is_open

@@ -59,6 +59,7 @@ class ShootingProgram:
             NativeRiccati(steps, metric) if isinstance(steps, NativeSteps) else Riccati(steps, metric)
         )
         self.evaluate, self.factor, self.solve = steps.evaluate, self.riccati.factor, self.riccati.solve
+        self.correction: Array | None = None  # what finer integration adds to each defect
         self.core, self.y, self.dy, self.mu, self.D = (
             problem.backend.native,
             steps.y,
@@ -218,7 +219,17 @@ class ShootingProgram:
     def set(self, Z: Array) -> float:
         """Evaluates at the rows (x, u) of each step, and returns the cost."""
         self.steps.Z[:, : len(Z)] = Z.T
-        return self.steps.evaluate()[0]
+        return self.evaluate()[0]
+
+    def correct(self, correction: Array | None) -> None:
+        """The steps' own errors change little with the motion, so constants can make up for them."""
+        self.correction = correction
+        self.evaluate = self.steps.evaluate if correction is None else self._corrected
+
+    def _corrected(self) -> list[float]:
+        costs = self.steps.evaluate()
+        self.steps.defects += self.correction
+        return costs
 
     def rescale(self, Z: Array) -> None:
         """A bound near zero says little of its row's size, and the row's range along a guess says more."""

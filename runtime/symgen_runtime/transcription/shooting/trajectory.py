@@ -1,7 +1,7 @@
 """A solved shooting motion."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property, lru_cache, partial
 
 import numpy as np
 
@@ -112,11 +112,14 @@ class StepTrajectory:
         constants, x, u = space.constants(parameter_vector(plant)), self.x[steps], self.u[steps]
         h, length = (times - knots[steps]) / grid.substeps, grid.durations[grid.phases[steps]]
 
+        @lru_cache(1)  # stages that follow each other often share their time
         def data(parts: float) -> Array:
             return grid.timing(steps, (grid.places[steps] + parts * h / length)[None], h)[0].T.copy()
 
         def slope(part: int, stage: int, y: Array) -> Array:
-            return kernel.call(np.hstack([y, u]), data(part + tableau.c[stage]), constants)
+            # The floors change in a step, but the rates do not read them.
+            at = part + tableau.c[stage] if space.forces or not grid.schedule else 0.0
+            return kernel.call(np.hstack([y, u]), data(at), constants)
 
         for part in range(grid.substeps):
             x = runge_kutta_step(tableau, partial(slope, part), x, h[:, None])
