@@ -1,7 +1,5 @@
 """`python -m symgen`."""
 
-import sys
+from symgen.cli import program
 
-from symgen.cli import main
-
-sys.exit(main())
+program()

@@ -22,7 +22,7 @@ def make_backend(name: str, model: Model | None) -> Backend:
 
         return GeneratedBackend(model)
     if name == "recursive":
-        from symgen_runtime.recursive import RecursiveBackend
+        from symgen_runtime.recursive.backend import RecursiveBackend
 
         return RecursiveBackend(model)
     raise unknown("backend", name, BACKENDS)

@@ -5,7 +5,7 @@ import sympy
 import symgen
 from support.pinocchio_peer import assert_close
 from support.random_trees import random_model
-from symgen_runtime.recursive import RecursiveBackend
+from symgen_runtime.recursive.backend import RecursiveBackend
 
 
 def test_two_links_give_the_textbook_formulas():

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from difflib import get_close_matches
 
 
 @dataclass(frozen=True)
@@ -41,6 +40,8 @@ class SymgenWarning(UserWarning):
 
 def unknown(kind: str, name: object, known: Iterable[str], where: Location | None = None) -> InputError:
     """The error for a name that is not among `known`, with the nearest one that is."""
+    from difflib import get_close_matches
+
     names = list(known)
     folded = {candidate.casefold(): candidate for candidate in reversed(names)}
     nearest = get_close_matches(str(name)[:200].casefold(), folded, 1, 0.5)

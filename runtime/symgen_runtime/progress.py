@@ -1,14 +1,11 @@
 """How long work says where it is: to the logger `symgen`, or to a display that a program has set up."""
 
 import contextlib
-import logging
 import os
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager
 from typing import Protocol
-
-log = logging.getLogger("symgen")
 
 
 class Activity:
@@ -36,6 +33,7 @@ class Display(Protocol):
 
 
 _display: Display | None = None  # one for all threads, as a terminal is
+_printer: Callable[[str], None] | None = None  # takes the lines that would go to the logger
 _owner = 0  # the process that set it up; its forked workers stay silent
 
 
@@ -44,13 +42,13 @@ def _own_display() -> Display | None:
 
 
 @contextlib.contextmanager
-def shown_on(display: Display | None) -> Iterator[None]:
-    global _display, _owner
-    before, (_display, _owner) = (_display, _owner), (display, os.getpid())
+def shown_on(display: Display | None, printer: Callable[[str], None] | None = None) -> Iterator[None]:
+    global _display, _printer, _owner
+    before, (_display, _printer, _owner) = (_display, _printer, _owner), (display, printer, os.getpid())
     try:
         yield
     finally:
-        _display, _owner = before
+        _display, _printer, _owner = before
 
 
 def is_live() -> bool:
@@ -58,10 +56,18 @@ def is_live() -> bool:
     return _display is not None
 
 
+def log(line: str) -> None:
+    if _printer:
+        return _printer(line)
+    import logging  # which a command need not wait for
+
+    return logging.getLogger("symgen").info("%s", line)
+
+
 def report(detail: str) -> None:
     """What is happening now. It is of no use afterwards; what is belongs in a result or a warning."""
     if not is_live():
-        log.info("%s", detail)
+        log(detail)
     elif display := _own_display():
         display.describe(detail)
 

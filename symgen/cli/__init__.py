@@ -4,13 +4,14 @@ import argparse
 import contextlib
 import sys
 from collections.abc import Sequence
+from functools import partial
 from importlib import import_module
-from typing import NoReturn
+from typing import Any, NoReturn
 
 import symgen
 from symgen.cli.console import diagnostics, say, show
 from symgen.cli.report import Report
-from symgen.cli.startup import loading_for_good, methods_on_first_use
+from symgen.cli.startup import exit_quickly, loading_for_good, methods_on_first_use
 from symgen.inputs import protected_inputs
 from symgen_runtime.errors import InputError, SymgenError
 
@@ -28,9 +29,18 @@ COMMANDS = (
     "cache",
 )
 BAD_INPUT, INTERRUPTED, PIPE_CLOSED = 2, 130, 141
+_ANY_WIDTH = 80
 
 
 class _Parser(argparse.ArgumentParser):
+    def __init__(self, **options: Any) -> None:
+        """argparse lays out each argument as it is added, and would load shutil just to ask for the width."""
+        super().__init__(**options, formatter_class=partial(argparse.HelpFormatter, width=_ANY_WIDTH))
+
+    def format_help(self) -> str:
+        self.formatter_class = argparse.HelpFormatter
+        return super().format_help()
+
     def error(self, message: str) -> NoReturn:
         raise InputError(f"{message}. See `{self.prog} --help`")
 
@@ -91,3 +101,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         say(f"error: cannot write to standard output: {error.strerror}")
         return BAD_INPUT
     return report.code
+
+
+def program() -> NoReturn:
+    exit_quickly(main)

@@ -1,14 +1,12 @@
 """Results go to standard output; progress, warnings and errors to standard error."""
 
 import contextlib
-import logging
 import os
 import sys
 import warnings
 from collections.abc import Iterator
 from typing import TextIO
 
-from symgen.cli.status_line import StatusLine
 from symgen_runtime import progress
 from symgen_runtime.errors import SymgenWarning
 
@@ -40,31 +38,21 @@ def say(text: str) -> None:
         _write(sys.stderr, text)
 
 
-class _Lines(logging.Handler):
-    def emit(self, record: logging.LogRecord) -> None:
-        say(record.getMessage())
+def _status_line() -> progress.Display | None:
+    if sys.stderr is None or not sys.stderr.isatty() or os.environ.get("TERM") == "dumb":
+        return None
+    from symgen.cli.status_line import StatusLine
 
-
-def _status_line() -> StatusLine | None:
-    is_terminal = sys.stderr is not None and sys.stderr.isatty() and os.environ.get("TERM") != "dumb"
-    return StatusLine(sys.stderr, printable) if is_terminal else None
+    return StatusLine(sys.stderr, printable)
 
 
 @contextlib.contextmanager
 def diagnostics() -> Iterator[None]:
-    """Sends the "symgen" logger and warnings to standard error, a plain line each.
+    """Sends progress and warnings to standard error, a plain line each.
 
     On a terminal, progress goes to one line instead, which is gone at the end.
     """
-    log, handler = logging.getLogger("symgen"), _Lines()
-    level = log.level
-    log.addHandler(handler)
-    log.setLevel(logging.INFO)
-    try:
-        with warnings.catch_warnings(), progress.shown_on(_status_line()):
-            warnings.simplefilter("default", SymgenWarning)
-            warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")
-            yield
-    finally:
-        log.removeHandler(handler)
-        log.setLevel(level)
+    with warnings.catch_warnings(), progress.shown_on(_status_line(), say):
+        warnings.simplefilter("default", SymgenWarning)
+        warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")
+        yield

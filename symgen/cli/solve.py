@@ -9,7 +9,7 @@ from symgen.api import load_task, solve
 from symgen.cli.arguments import add_force, add_task, positive, whole
 from symgen.cli.console import say
 from symgen.cli.report import Report, milliseconds, table
-from symgen.formats.writers.motion import RATE, require_motion_path, write_motion
+from symgen.formats.writers import RATE
 from symgen.formats.writers.summary import caveats, summary
 from symgen.result import MARGINS_SHOWN, Result
 from symgen_runtime.errors import InputError, SymgenError
@@ -70,6 +70,8 @@ def _unwritten(result: Result, report: Report, error: SymgenError) -> Report:
     """A finished solve outlives a file that cannot be written: its summary is shown, and a copy is kept."""
     import tempfile
 
+    from symgen.formats.writers.motion import write_motion
+
     say(f"error: {error}")
     facts = {"error": {"message": error.message, "file": None, "line": None}, "rescued": None}
     with contextlib.suppress(SymgenError, OSError):
@@ -82,6 +84,8 @@ def _unwritten(result: Result, report: Report, error: SymgenError) -> Report:
 
 def _require_outputs(args: argparse.Namespace) -> None:
     if args.out:
+        from symgen.formats.writers.motion import require_motion_path
+
         require_motion_path(args.out, args.force, not args.no_effort, args.mid_tick)
     if args.report:
         from symgen.views.report.page import require_report_path
@@ -118,6 +122,8 @@ def run(args: argparse.Namespace) -> Report:
     facts, lines = summary(result), _lines(result)
     converged = result.status == "converged"
     if args.out:
+        from symgen.formats.writers.motion import write_motion
+
         try:
             count, notes = write_motion(
                 args.out, result, args.rate or RATE, args.force, not args.no_effort, args.mid_tick

@@ -1,7 +1,6 @@
 """Running a sweep: finds what is left to do, has it solved, and stores the rows as they come."""
 
 import contextlib
-import logging
 import os
 import time
 from collections import Counter
@@ -21,9 +20,7 @@ from symgen.sweep.local import solve_locally
 from symgen.sweep.plan import Plan, read_plan
 from symgen_runtime.errors import InputError
 from symgen_runtime.parallel import core_count
-from symgen_runtime.progress import Activity, activity, is_live, report
-
-log = logging.getLogger("symgen")
+from symgen_runtime.progress import Activity, activity, is_live, log, report
 
 MAX_WORKERS = 1024
 _SHARD_ROWS, _SHARD_NUMBERS = 500, 2_000_000
@@ -128,9 +125,7 @@ def _collect(plan: Plan, batches: Iterator[list[Row]], summary: SweepSummary, wo
                         _report(summary, now - start)
                     due = now + min(max((now - start) / 10, _SOONEST), _LATEST)
     except KeyboardInterrupt:
-        log.info(
-            "keeping %d of %d tasks; run the sweep again to resume", summary.statuses.total(), plan.count
-        )
+        log(f"keeping {summary.statuses.total()} of {plan.count} tasks; run the sweep again to resume")
         raise
     finally:
         if rows:

@@ -20,6 +20,7 @@ print(json.dumps([code, list(sys.modules)]))
 """
 UNNEEDED = (
     *("sympy", "jinja2", "tqdm", "multiprocessing", "scipy", "numpy.random", "numpy.polynomial"),
+    *("logging", "symgen.formats.task.contacts.legs", "symgen.formats.robot.mjcf.compiler"),
     *(
         "symgen.views",
         "symgen.sweep",
@@ -65,6 +66,42 @@ def test_a_dataclass_whose_methods_wait_behaves_as_any_other(module):
         Point(1).x = 2
     with pytest.raises(TypeError, match="'x'"):
         Point()
+
+
+@pytest.mark.parametrize(
+    ("arguments", "named"),
+    [((1,), {}), ((1, [2]), {"z": 3}), ((), {"y": 0, "x": 1}), ((), {}), ((1, 2, 3), {}), ((1,), {"x": 1}),
+     ((1,), {"seen": 1}), ((1,), {"w": 1})],
+)  # fmt: skip
+def test_a_record_is_made_alike_before_and_after_its_init_is_compiled(arguments, named):
+    def made():
+        field, body = dataclasses.field, {"__module__": "symgen.api"}
+        body |= {"y": field(default_factory=list), "z": field(default=5, kw_only=True)}
+        body |= {
+            "seen": field(default_factory=list, init=False),
+            "__post_init__": lambda p: p.seen.append(p.x),
+        }
+        body["__annotations__"] = dict.fromkeys(("x", "y", "z", "seen"), object)
+        return dataclasses.dataclass(frozen=True)(type("Point", (), body))
+
+    def outcome(Point):
+        try:
+            return vars(Point(*arguments, **named))
+        except TypeError as error:
+            return str(error).partition("() ")[2]
+
+    with methods_on_first_use():
+        Point = made()
+    assert [outcome(Point) for _ in range(30)] == [outcome(made())] * 30
+
+
+def test_a_program_leaves_with_its_code_its_output_and_its_exit_handlers():
+    program = """
+import atexit
+from symgen.cli.startup import exit_quickly
+exit_quickly(lambda: atexit.register(print, "after", end="") and print("before", end=" ") or 3)"""
+    run = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
+    assert (run.returncode, run.stdout) == (3, "before after")
 
 
 def test_yaml_works_with_patterns_that_wait():

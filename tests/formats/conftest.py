@@ -2,7 +2,7 @@ import pytest
 
 from symgen.formats.robot.reader import read_robot
 from symgen_runtime.dynamics.robot import Robot
-from symgen_runtime.recursive import RecursiveBackend
+from symgen_runtime.recursive.backend import RecursiveBackend
 
 
 @pytest.fixture

@@ -5,7 +5,7 @@ import sympy
 from support.pinocchio_peer import assert_close
 from support.random_trees import random_inputs, random_model
 from symgen_runtime import algebra
-from symgen_runtime.recursive import RecursiveBackend
+from symgen_runtime.recursive.backend import RecursiveBackend
 from symgen_runtime.recursive.dual import Dual, new_level
 from symgen_runtime.recursive.dynamics import newton_euler
 from symgen_runtime.recursive.tree import Tree

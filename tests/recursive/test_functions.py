@@ -9,7 +9,7 @@ from support.pinocchio_peer import Peer, assert_close, slopes
 from support.random_trees import random_model
 from symgen_runtime.algebra import apply, maximum, vector
 from symgen_runtime.model.records import WORLD, Joint, Link, Model
-from symgen_runtime.recursive import RecursiveBackend, kernels
+from symgen_runtime.recursive.backend import RecursiveBackend, kernels
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -3,7 +3,7 @@
 from support.pinocchio_peer import assert_close, expected
 from support.random_trees import random_inputs
 from symgen.compiler.native.backend import GeneratedBackend
-from symgen_runtime.recursive import RecursiveBackend
+from symgen_runtime.recursive.backend import RecursiveBackend
 
 
 def check_kernels(model, wanted, pinocchio=True):

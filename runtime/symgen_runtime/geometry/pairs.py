@@ -64,7 +64,8 @@ def _sampled(
     model: Model, backend: Backend, parameters: Mapping[str, float], solids: Solids, is_kept: np.ndarray
 ) -> Array:
     """[posture, shape, shape]: the gaps."""
-    scene, postures = Scene.of(solids, np.where(is_kept, 0.0, np.nan)), _postures(model)
+    scene = Scene.of(solids, np.where(is_kept, 0.0, np.nan))
+    postures = _postures(model) if scene.checked.any() else manifold.home(model)[None]
     gaps = np.full((len(postures), *is_kept.shape), _FAR)
     if scene.checked.any():
         gaps[:, : solids.moving] = queries_for(model, scene, parameters, backend.native).table(

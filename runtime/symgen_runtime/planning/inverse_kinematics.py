@@ -197,7 +197,7 @@ def solve_posture(
     least, most = (np.where(movable, x, guess) for x in bounds or joint_bounds(robot.model, "position"))
     problem = PostureProblem(robot, conditions, least, most)
     descend = partial(problem.descend, damping=damping, tolerance=tolerance, iterations=iterations)
-    random, best = np.random.default_rng(0), descend(guess)
+    best = descend(guess)
     if nearest and iterations and not (best.converged and abs(best.q - guess).max(initial=0) < _CLOSE):
         to_beat = _NEARER * np.linalg.norm(best.q - guess) if best.converged else np.inf
         rivals = (
@@ -205,6 +205,9 @@ def solve_posture(
         )
         best = next((posture for posture in map(descend, rivals) if posture.converged), best)
         attempts = min(attempts, _LAST_ATTEMPTS)
+    if best.converged:
+        return best
+    random = np.random.default_rng(0)
     for attempt in range(1, attempts):
         if best.converged:
             break

@@ -3,7 +3,3 @@
 The notation is that of Kim, Baek and Park, "Newton-type algorithms for robot motion optimization".
 Every vector is a column, of shape (..., n, 1), and leading axes broadcast.
 """
-
-from symgen_runtime.recursive.backend import RecursiveBackend
-
-__all__ = ["RecursiveBackend"]

@@ -20,7 +20,6 @@ from symgen_runtime.problem.solution import Solution, with_work_of
 from symgen_runtime.problem.task import Settings, Task, family_of, integrated_joints
 from symgen_runtime.solve.approach import positions, seconds_of
 from symgen_runtime.solve.continuation import Continuation
-from symgen_runtime.solve.guided import guided, is_least_time
 from symgen_runtime.solve.watches import Watches
 from symgen_runtime.terms.clearance import HULL_TOLERANCE, Clearance, Grain, Watch, clearance
 from symgen_runtime.transcription.spline.trajectory import is_polynomial
@@ -138,6 +137,8 @@ class ClearSolver:
         return detours
 
     def _kept_clear(self, method: str, random: Random) -> Solution:
+        from symgen_runtime.solve.guided import guided  # most optima are clear, and need none of this
+
         task, watches = self._loosened(method), self.watches
         grain = Grain(_NODES, max(HULL_TOLERANCE, watches.tolerance), _CUSHION)
         ends, self._has_rows = np.array([choices[0] for choices in self._choices]), True
@@ -159,6 +160,8 @@ class ClearSolver:
         return solution
 
     def _loosened(self, method: str) -> Task:
+        from symgen_runtime.solve.guided import is_least_time
+
         task, settings = self.task, self.task.settings
         is_rough = self.watches.tolerance >= HULL_TOLERANCE and settings.tolerance == Settings.tolerance
         if is_rough and is_least_time(task) and family_of(task, method) == "spline":

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from symgen_runtime.algebra import Array
 from symgen_runtime.dynamics.robot import Robot
 from symgen_runtime.model.records import WORLD, ZERO, Joint, Link, Mimic, Model, value_of
-from symgen_runtime.recursive import RecursiveBackend
+from symgen_runtime.recursive.backend import RecursiveBackend
 
 _AXES = {"x": 0, "y": 1, "z": 2}
 

@@ -4,7 +4,6 @@ import contextlib
 import hashlib
 import json
 import os
-import shutil
 import sys
 import warnings
 from collections.abc import Iterator
@@ -56,7 +55,8 @@ def read_entry(folder: Path) -> CacheEntry | None:
 
 
 def publish(private: Path, folder: Path, facts: dict[str, Any]) -> CacheEntry:
-    digests = {path.name: _digest(path.read_bytes()) for path in sorted(private.iterdir())}
+    loaded = (private / name for name in (LIBRARY, TABLE, DECLARATIONS))  # the sources are only for people
+    digests = {path.name: _digest(path.read_bytes()) for path in loaded if path.exists()}
     seal = _digest(json.dumps([folder.name, facts, digests]).encode())
     (private / _RECORD).write_text(json.dumps({"facts": facts, "digests": digests, "seal": seal}))
     discard(folder)
@@ -68,12 +68,18 @@ def _private_name(folder: Path) -> Path:
     return folder.with_suffix(f".{os.urandom(4).hex()}.partial")
 
 
+def remove(folder: Path) -> None:
+    import shutil  # with the compressors that it loads, it takes as long as a small solve
+
+    shutil.rmtree(folder, ignore_errors=True)
+
+
 def discard(folder: Path) -> None:
     """Renames first, so that an entry is never half there. The caller holds its lock."""
     if folder.is_symlink() or not folder.is_dir():
         folder.unlink(missing_ok=True)
     else:
-        shutil.rmtree(folder.rename(_private_name(folder)), ignore_errors=True)
+        remove(folder.rename(_private_name(folder)))
 
 
 @contextlib.contextmanager
@@ -103,13 +109,13 @@ def claimed(folder: Path) -> Iterator[Path]:
     """Hold an entry's lock, and yield an empty private folder."""
     with locked(folder):
         for abandoned in folder.parent.glob(f"{folder.name}.*.partial"):
-            shutil.rmtree(abandoned, ignore_errors=True)
+            remove(abandoned)
         private = _private_name(folder)
         private.mkdir()
         try:
             yield private
         finally:
-            shutil.rmtree(private, ignore_errors=True)
+            remove(private)
 
 
 def mark_used(entry: CacheEntry) -> None:
@@ -139,5 +145,5 @@ def _stand_in(folder: Path) -> Path:
     except OSError:
         raise BuildError(f"{problem}, and there is no temporary folder. {fix}") from None
     warnings.warn(f"{problem}, so this build will not be kept. {fix}", SymgenWarning, stacklevel=2)
-    atexit.register(shutil.rmtree, stand_in, ignore_errors=True)
+    atexit.register(remove, Path(stand_in))
     return Path(stand_in)

@@ -5,7 +5,6 @@ import os
 import platform
 import re
 import shlex
-import shutil
 import sys
 import sysconfig
 from dataclasses import dataclass
@@ -15,6 +14,7 @@ from pathlib import Path
 
 import numpy as np
 
+from symgen.compiler.native.cache import remove
 from symgen_runtime.errors import BuildError
 
 FREE_SPACE = "Free some disk space (`symgen cache clear` may do), or set SYMGEN_CACHE to another disk"
@@ -44,10 +44,16 @@ def _processor() -> str:
     return known or f"{platform.machine()} {platform.node()}"  # unknown features: trust this host alone
 
 
+def _program(name: str) -> str | None:
+    """Where the shell would find it."""
+    paths = [name] if os.sep in name else [os.path.join(x, name) for x in os.get_exec_path() if x]
+    return next((path for path in paths if os.path.isfile(path) and os.access(path, os.X_OK)), None)
+
+
 def _compiler(named: list[str]) -> tuple[str, ...]:
     """The one that CC names, or else the system's, or else the one from PyPI."""
     if named[:1] != [ZIG]:
-        for path in filter(None, map(shutil.which, named[:1] or ["gcc", "cc", "clang"])):
+        for path in filter(None, map(_program, named[:1] or ["gcc", "cc", "clang"])):
             return (path, *named[1:])
         if named:
             raise BuildError(f"no C compiler was found at CC={named[0]}. {_REPLACE}")
@@ -140,7 +146,7 @@ class Toolchain:
                 f"cannot run the C compiler {command[0]}: {error.strerror}. {_REPLACE}"
             ) from None
         finally:
-            shutil.rmtree(scratch, ignore_errors=True)
+            remove(scratch)
         if done.returncode:
             fix = "Check that CC is a working gcc or clang"
             if "No space left" in done.stderr or "quota exceeded" in done.stderr:

@@ -1,4 +1,4 @@
-"""Reads a robot file, a URDF, a xacro or an MJCF into a model."""
+"""Reads a robot file, a URDF, a xacro or an MJCF into a model. Rarer readers load when they are needed."""
 
 import os
 from collections.abc import Callable
@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import TypeVar
 
 from symgen.formats.robot import coupling, free_joints, review
-from symgen.formats.robot.dh import DH, read_dh
 from symgen.formats.robot.draft import Draft
 from symgen.formats.robot.free_joints import Lock
 from symgen.formats.robot.links import (
@@ -21,13 +20,8 @@ from symgen.formats.robot.links import (
     read_triple,
 )
 from symgen.formats.robot.loops import LOOP, close_loops, read_loops
-from symgen.formats.robot.mjcf.compiler import compile_mjcf
-from symgen.formats.robot.moveit.joint_limits import JOINT_LIMITS, apply_joint_limits
-from symgen.formats.robot.moveit.srdf import apply_home, parse_srdf, with_srdf
-from symgen.formats.robot.screws import HOME_POSE, SCREW, read_screws
 from symgen.formats.robot.shapes import SHAPES, read_shapes
 from symgen.formats.robot.system import HEADER, is_system, system_from_entry
-from symgen.formats.robot.thrusters import THRUSTER, with_thrusters
 from symgen.formats.robot.urdf import xacro
 from symgen.formats.robot.urdf.collisions import UrdfGeometry
 from symgen.formats.robot.urdf.loops import is_side_file
@@ -43,6 +37,7 @@ from symgen.formats.text.keys import (
     Key,
     by_name,
     choice,
+    deferred,
     either,
     list_of,
     read_fields,
@@ -63,8 +58,10 @@ T = TypeVar("T")
 SOURCES = {
     "urdf": Key(PATH, "A URDF or a xacro to start from: a path from this file, or package://."),
     "mjcf": Key(PATH, "A MuJoCo model to start from."),
-    "dh": Key(record(DH), "A Denavit-Hartenberg table."),
-    "screws": Key(list_of(record(SCREW)), "Links, with their joints as space-frame screws."),
+    "dh": Key(deferred("robot.dh", "DH"), "A Denavit-Hartenberg table."),
+    "screws": Key(
+        list_of(deferred("robot.screws", "SCREW")), "Links, with their joints as space-frame screws."
+    ),
 }
 ROBOT = HEADER | {
     "gravity": Key(TRIPLE, "In the world's axes ([0, 0, -9.81])."),
@@ -72,11 +69,18 @@ ROBOT = HEADER | {
     **SOURCES,
     "arguments": Key(by_name(NAME), "The values of a xacro's arguments."),
     "srdf": Key(PATH, "MoveIt's SRDF, for its named postures and its disabled collision pairs."),
-    "joint_limits": Key(JOINT_LIMITS, "MoveIt's joint_limits.yaml, which changes the joints' limits."),
-    "home_pose": Key(either(MATRIX, record(HOME_POSE)), "With `screws`, the tool's pose at q = 0."),
+    "joint_limits": Key(
+        deferred("robot.moveit.joint_limits", "JOINT_LIMITS"),
+        "MoveIt's joint_limits.yaml, which changes the joints' limits.",
+    ),
+    "home_pose": Key(
+        either(MATRIX, deferred("robot.screws", "HOME_POSE")), "With `screws`, the tool's pose at q = 0."
+    ),
     "frames": Key(by_name(record(FRAME)), "Named frames, such as a tool."),
     "shapes": Key(SHAPES, "Named shapes that tasks keep clear of obstacles."),
-    "thrusters": Key(by_name(record(THRUSTER)), "Named thrusters and rotors, which are controls."),
+    "thrusters": Key(
+        by_name(deferred("robot.thrusters", "THRUSTER")), "Named thrusters and rotors, which are controls."
+    ),
     "loops": Key(list_of(record(LOOP)), "Closed kinematic loops."),
     "independent": Key(list_of(NAME), "With loops, the joints whose positions give the others'."),
     "joints": Key(by_name(record(JOINT_CHANGES)), "Changes to joints, by name."),
@@ -151,8 +155,14 @@ def robot_from_entry(entry: Entry, friction: bool = True) -> Model:
     draft.loops += read_loops(fields["loops"]) if "loops" in fields else []
     locks = _read_locks(fields["lock"], draft) if "lock" in fields else {}
     model = _finish(draft, locks, friction, fields.get("independent"))
-    model = with_srdf(model, srdf) if srdf else model
-    model = with_thrusters(fields["thrusters"], model) if "thrusters" in fields else model
+    if srdf:
+        from symgen.formats.robot.moveit.srdf import with_srdf
+
+        model = with_srdf(model, srdf)
+    if "thrusters" in fields:
+        from symgen.formats.robot.thrusters import with_thrusters
+
+        model = with_thrusters(fields["thrusters"], model)
     return (
         replace(model, shapes=tuple(read_shapes(fields["shapes"], model, True)))
         if "shapes" in fields
@@ -163,9 +173,13 @@ def robot_from_entry(entry: Entry, friction: bool = True) -> Model:
 def _read_moveit(fields: Fields, draft: Draft) -> Element | None:
     """Applies what MoveIt's files say of the joints, and returns the SRDF for the rest."""
     if "joint_limits" in fields:
+        from symgen.formats.robot.moveit.joint_limits import apply_joint_limits
+
         apply_joint_limits(fields["joint_limits"], draft)
     if "srdf" not in fields:
         return None
+    from symgen.formats.robot.moveit.srdf import apply_home, parse_srdf
+
     arguments = xacro.read_arguments(fields["arguments"]) if "arguments" in fields else {}
     srdf = parse_srdf(named_file(fields["srdf"]), arguments, draft.unused_arguments)
     apply_home(srdf, draft)
@@ -177,6 +191,8 @@ def _read_xml(text: str, file: str, arguments: Entry | None = None) -> Draft:
     if root.tag == "mujoco":
         if arguments is not None:
             raise arguments.error("an MJCF takes no 'arguments'; remove them")
+        from symgen.formats.robot.mjcf.compiler import compile_mjcf
+
         compiled = compile_mjcf(root, text)
         from symgen.formats.robot.mjcf.reader import read_mjcf
 
@@ -219,8 +235,12 @@ def _read_tree(entry: Entry, fields: Fields, parameters: dict[str, float]) -> Dr
         draft, above = _read_xml(read_text(path), str(path), fields.get("arguments")), None
     draft.where, draft.parameters = entry.where, parameters
     if "dh" in fields:
+        from symgen.formats.robot.dh import read_dh
+
         above = read_dh(fields["dh"], draft)
     if "screws" in fields:
+        from symgen.formats.robot.screws import read_screws
+
         above = read_screws(fields["screws"], fields.get("home_pose"), draft)
     if "links" in fields:
         read_links(fields["links"], draft, above)

@@ -9,13 +9,13 @@ import numpy as np
 
 from symgen.formats.task.constraints import CONSTRAINTS, read_penalty
 from symgen.formats.task.scope import Scope, named_items
-from symgen.formats.task.tracking import TRACK, read_tracking
 from symgen.formats.text.entry import Entry
 from symgen.formats.text.joint_values import read_joint_values
 from symgen.formats.text.keys import (
     NUMBER,
     Key,
     Kind,
+    deferred,
     number,
     read_fields,
     read_values,
@@ -125,6 +125,12 @@ def _formula(label: str, entry: Entry, scope: Scope) -> Iterator[Cost]:
     yield Cost(label, scope.expression(entry), span, np.ones(1), False, entry.where)
 
 
+def _track(label: str, entry: Entry, scope: Scope) -> Iterator[Cost]:
+    from symgen.formats.task.tracking import read_tracking
+
+    return read_tracking(label, entry, scope)
+
+
 class CostType(NamedTuple):
     read: Callable[[str, Entry, Scope], Iterator[Cost]]
     kind: Kind
@@ -148,7 +154,9 @@ COSTS = {
     "final_state": CostType(
         _final_state, record(_FINAL_STATE), "The squared distance from a state at the end."
     ),
-    "track": CostType(read_tracking, record(TRACK), "Follow a recorded or a minimum-jerk motion."),
+    "track": CostType(
+        _track, deferred("task.tracking", "TRACK"), "Follow a recorded or a minimum-jerk motion."
+    ),
     "running": CostType(_formula, NUMBER, "A formula, integrated over time."),
     "final": CostType(_formula, NUMBER, "A formula, at the end."),
     **{

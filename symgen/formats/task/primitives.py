@@ -6,9 +6,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from symgen.formats.task.phases import MOTION
 from symgen.formats.task.recording import Record
 from symgen.formats.task.scope import Scope
-from symgen.formats.task.settings import loaded_guess
+from symgen.formats.task.settings import RESOLUTION, loaded_guess
 from symgen.formats.task.tracking import SAMPLES, TRACK, motion_record, recorded
 from symgen.formats.task.waypoints import read_waypoint
 from symgen.formats.text.entry import Entry
@@ -27,6 +28,8 @@ from symgen_runtime.terms.base import Span
 from symgen_runtime.terms.unknowns import Range
 
 PRIMITIVE = {
+    **MOTION,
+    **RESOLUTION,
     "motion": Key(PATH, "A saved result, a motion library or a recording's CSV file.", required=True),
     "for": Key(by_name(NUMBER), "The task values that a library predicts the motion for."),
     "ignore": TRACK["ignore"],

@@ -1,4 +1,4 @@
-"""Task files, and the same keys given in Python."""
+"""Task files, and the same keys given in Python. Rarer readers load when they are needed."""
 
 from dataclasses import replace
 
@@ -6,20 +6,16 @@ from symgen.backends import make_plant
 from symgen.formats.robot.reader import ROBOT, SOURCES, plant_from_entry, read_plant
 from symgen.formats.robot.system import SYSTEM
 from symgen.formats.task.collisions import SURROUNDINGS, Surroundings, read_collisions, surroundings_of
-from symgen.formats.task.constraints import CONSTRAINTS, read_constraints
-from symgen.formats.task.contacts.legs import LEGS, Legs, refuse_without_contacts
-from symgen.formats.task.contacts.stances import STANCE
-from symgen.formats.task.costs import COSTS, GAINS, effort_sharing, read_costs, read_gains
+from symgen.formats.task.constraints import read_constraints
+from symgen.formats.task.costs import effort_sharing, read_costs, read_gains
 from symgen.formats.task.ends import with_smooth_rests, within_soft_limit
 from symgen.formats.task.forces import GROUND, LOAD, read_forces
 from symgen.formats.task.holding import HOLDING, lasting_scene, read_holding
 from symgen.formats.task.limits import LIMITS, joint_ranges, read_limits, read_soft_limit
-from symgen.formats.task.paths.route import ROUTE, is_path_guess, read_route, with_path_guess, with_route
-from symgen.formats.task.primitives import PRIMITIVE, read_primitives
-from symgen.formats.task.repeats import without_repeats
+from symgen.formats.task.phases import MOTION, PHASE, phase_fields, phase_items, refuse_without_contacts
 from symgen.formats.task.review import reviewed
-from symgen.formats.task.scope import Scope, terms_of
-from symgen.formats.task.settings import GUESS, RESOLUTION, SOLVER, read_guess, read_resolution, read_settings
+from symgen.formats.task.scope import Scope
+from symgen.formats.task.settings import GUESS, GUESSES, SOLVER, read_guess, read_resolution, read_settings
 from symgen.formats.task.size import require_room
 from symgen.formats.task.waypoints import WAYPOINT, read_waypoint
 from symgen.formats.text.document import Entry, check_format
@@ -33,11 +29,11 @@ from symgen.formats.text.keys import (
     Fields,
     Key,
     by_name,
+    deferred,
     either,
     list_of,
     read_fields,
     record,
-    requiring,
 )
 from symgen.formats.text.packages import named_file
 from symgen.formats.text.values import RANGE, VALUES, read_range
@@ -52,21 +48,7 @@ from symgen_runtime.problem.task import Phase, Settings, Task
 from symgen_runtime.terms.base import Cost, Span
 from symgen_runtime.terms.joints import variable_names
 
-MAX_PHASES = 200
-
-_COSTS = {name: Key(cost.kind, cost.about) for name, cost in COSTS.items()}
-_CONSTRAINTS = {name: Key(record(c.keys(soft=False)), c.about) for name, c in CONSTRAINTS.items()}
-_MOTION = {  # of the whole task, or of one phase
-    "duration": Key(RANGE, "Seconds, `free`, or {min, max, guess}."),
-    "goal": Key(WAYPOINT, "What must hold at the end. For a system, its states."),
-    "stance": Key(STANCE, "The rigid contacts that hold, and perhaps where each lands."),
-    "minimize": Key(terms_of(_COSTS), "The costs, which add up."),
-    "maximize": Key(terms_of({name: _COSTS[name] for name in GAINS}), "Terms that are taken off the cost."),
-    "constraints": Key(terms_of(_CONSTRAINTS), "Conditions that must hold."),
-    **HOLDING,
-}
-_PHASE = requiring(_MOTION | RESOLUTION, "duration")
-_PRIMITIVE = {**_MOTION, **RESOLUTION, **PRIMITIVE}
+_ROUTE = deferred("task.paths.route", "ROUTE")
 _PERIODIC = {
     "except": Key(
         list_of(NAME),
@@ -80,12 +62,13 @@ TASK = {
     "robot": Key(_PLANT, "A robot's file, relative to this one, or a robot written in place."),
     "system": Key(_PLANT, "A system file, relative to this one, or a system written in place."),
     "start": Key(WAYPOINT, "What must hold at the start. For a system, its states."),
-    **_MOTION,
-    "sequence": Key(list_of(record(_PHASE)), "Phases, one after another."),
+    **MOTION,
+    "sequence": Key(list_of(record(PHASE)), "Phases, one after another."),
     "primitives": Key(
-        list_of(record(_PRIMITIVE)), "Motions to join, blend and optimize as one, in place of a `sequence`."
+        list_of(deferred("task.primitives", "PRIMITIVE")),
+        "Motions to join, blend and optimize as one, in place of a `sequence`.",
     ),
-    "path": Key(ROUTE, "A path to follow in the least time, in place of a start, a goal and costs."),
+    "path": Key(_ROUTE, "A path to follow in the least time, in place of a start, a goal and costs."),
     "periodic": Key(either(BOOLEAN, record(_PERIODIC)), "The motion ends as it starts."),
     "parameters": Key(by_name(NUMBER), "Values in place of the robot's or the system's own."),
     "free": Key(by_name(RANGE), "Parameters to optimize too: `free`, or {min, max, guess}."),
@@ -95,9 +78,15 @@ TASK = {
     ),
     "loads": Key(list_of(record(LOAD)), "Constant forces and moments on the robot."),
     "ground": Key(record(GROUND), "A compliant, level ground."),
-    **LEGS,
+    "contacts": Key(
+        by_name(deferred("task.contacts.stances", "CONTACT")),
+        "Named points and soles that stick while in a `stance`.",
+    ),
+    "gait": Key(
+        deferred("task.contacts.gait", "GAIT"), "A pattern of steps, in place of a `sequence` of stances."
+    ),
     **SURROUNDINGS,
-    "guess": Key(either(GUESS, ROUTE), "The motion to start from."),
+    "guess": Key(either(GUESS, _ROUTE), "The motion to start from."),
     "solver": Key(record(SOLVER), "The method and its settings."),
 }
 
@@ -115,12 +104,21 @@ def task_from_entry(entry: Entry, backend: str) -> Task:
     plant = read_task_plant(entry, fields, backend)
     parameters = {name: item.number() for name, item in _parameters(fields.get("parameters"), plant)}
     periodic = _read_periodic(fields["periodic"], plant.model) if "periodic" in fields else None
-    joined = None
+    joined, legs = None, None
     if "primitives" in fields:
-        items = [read_fields(item, _PRIMITIVE) for item in _phase_items(fields["primitives"], "primitives")]
+        from symgen.formats.task.primitives import PRIMITIVE, read_primitives
+
+        items = [read_fields(item, PRIMITIVE) for item in phase_items(fields["primitives"], "primitives")]
         joined, fields = read_primitives(fields, items, plant.with_parameters(parameters), bool(periodic))
-    legs = Legs(fields, plant.with_parameters(parameters), bool(periodic)) if "contacts" in fields else None
-    fields = legs.fields if legs else fields
+    if "contacts" in fields:
+        from symgen.formats.task.contacts.legs import Legs
+
+        legs = Legs(fields, plant.with_parameters(parameters), bool(periodic))
+        fields = legs.fields
+    guess = fields.get("guess")
+    may_be_path = guess and not (isinstance(guess.raw, str) and guess.raw in GUESSES)
+    if "path" in fields or may_be_path:
+        from symgen.formats.task.paths.route import is_path_guess, read_route, with_path_guess, with_route
     route, fields = read_route(fields, plant) if "path" in fields else (None, fields)
     posed, model = plant.with_parameters(parameters), plant.model
     free = {
@@ -128,12 +126,14 @@ def task_from_entry(entry: Entry, backend: str) -> Task:
         for name, item in _parameters(fields.get("free"), plant)
     }
     settings = read_settings(fields["solver"]) if "solver" in fields else Settings(where=entry.where)
-    parts = _phase_fields(fields)
+    parts = phase_fields(fields)
     if legs:
         legs.read_stances(parts)
     else:
         refuse_without_contacts(fields, parts)
     if len(parts) > 1 and isinstance(plant, Robot) and not legs:
+        from symgen.formats.task.repeats import without_repeats
+
         parts = without_repeats(fields, parts, plant.model)
     scope = Scope(
         model, tuple(read_range(part["duration"], 1.0, True) for part in parts), Span(0, len(parts))
@@ -175,7 +175,7 @@ def task_from_entry(entry: Entry, backend: str) -> Task:
         raise entry.error(f"nothing is actuated, so there is no effort to minimize; {fix}")
     if not costs and not (around and "weight" in around.options):
         raise fields.get("minimize", entry).error("there is nothing to minimize; add `minimize: [effort: 1]`")
-    guess = fields.get("guess")
+    is_path = guess and may_be_path and is_path_guess(guess)
     task = Task(
         plant,
         start,
@@ -186,7 +186,7 @@ def task_from_entry(entry: Entry, backend: str) -> Task:
         free,
         parameters,
         periodic,
-        read_guess(guess, entry, posed) if guess and not is_path_guess(guess) else "line",
+        read_guess(guess, entry, posed) if guess and not is_path else "line",
         settings,
         entry.where,
         forces=read_forces(fields, scope),
@@ -201,7 +201,7 @@ def task_from_entry(entry: Entry, backend: str) -> Task:
         else with_smooth_rests(task, fields.get("start"), parts[-1].get("goal"))
     )
     task = reviewed(within_soft_limit(task, soft) if soft else task)
-    if guess and is_path_guess(guess):
+    if guess and is_path:
         return with_path_guess(task, guess)
     if joined and not guess:
         return replace(task, guess=as_guess(task, joined, steady_clock(joined)))
@@ -224,23 +224,6 @@ def _with_collisions(
     collisions, rows, costs = read_collisions(around, scenes, scope)
     task = replace(task, costs=(*costs, *task.costs), constraints=(*task.constraints, *rows))
     return replace(task, forces=(*task.forces, *payloads), shapes=tuple(around.shapes), collisions=collisions)
-
-
-def _phase_items(entry: Entry, kind: str) -> list[Entry]:
-    if not 0 < len(items := entry.items()) <= MAX_PHASES:
-        raise entry.expected(f"a list of 1 to {MAX_PHASES} {kind}")
-    return items
-
-
-def _phase_fields(fields: Fields) -> list[Fields]:
-    if "sequence" not in fields:
-        return [fields]
-    for key in (key for key in ("duration", "stance") if key in fields):
-        raise fields[key].error(f"each phase of a sequence has its own {key}; remove this one")
-    parts = [read_fields(item, _PHASE) for item in _phase_items(fields["sequence"], "phases")]
-    if "goal" in fields and parts[-1].setdefault("goal", fields["goal"]) is not fields["goal"]:
-        raise fields["goal"].error("the last phase has a goal already; keep one")
-    return parts
 
 
 def _read_periodic(entry: Entry, model: Model | SystemModel) -> tuple[bool, ...] | None:

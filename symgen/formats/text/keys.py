@@ -8,6 +8,7 @@ from symgen.formats.text.document import FORMAT
 from symgen.formats.text.entry import Entry
 
 Fields = dict[str, Entry]
+DEFERRED = "deferred"  # marks a place in a schema that formats/schemas.py fills in
 
 
 class Kind(NamedTuple):
@@ -46,6 +47,11 @@ def record(keys: Keys) -> Kind:
     schema = {"type": ["object", "null"], "properties": properties, "additionalProperties": False}
     required = [name for name, key in keys.items() if key.required]
     return Kind({**schema, "type": "object", "required": required} if required else schema)
+
+
+def deferred(module: str, name: str) -> Kind:
+    """A Kind, or the keys of a record, in a module that most files have no need to load."""
+    return Kind({DEFERRED: (f"symgen.formats.{module}", name)})
 
 
 def by_name(value: Kind) -> Kind:

@@ -1,1 +1,3 @@
 """The files that symgen writes."""
+
+RATE = 100.0  # Hz, by default

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from symgen.formats.writers import RATE
 from symgen.formats.writers.csv_file import write_csv
 from symgen.formats.writers.files import replacing, require_writable
 from symgen.formats.writers.npz_file import write_npz
@@ -17,7 +18,6 @@ from symgen_runtime.dynamics.motion import Motion, SystemMotion
 from symgen_runtime.errors import InputError
 from symgen_runtime.problem.solution import Solution
 
-RATE = 100.0  # Hz
 MAX_SAMPLES = 2_000_000
 BLOCK = 4096  # samples at a time, which bounds the recursive backend's memory
 WRITERS = {".csv": write_csv, ".npz": write_npz}

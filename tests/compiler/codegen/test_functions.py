@@ -10,7 +10,7 @@ from symgen.compiler.codegen import emit
 from symgen.compiler.native.backend import GeneratedBackend
 from symgen_runtime.algebra import apply, vector
 from symgen_runtime.model.formula import Formula
-from symgen_runtime.recursive import RecursiveBackend
+from symgen_runtime.recursive.backend import RecursiveBackend
 
 MODEL = random_model(7, 2, branching=0, joint_terms=True, parameters=True)
 ORDERS = ("value", "jacobian", "hessian")

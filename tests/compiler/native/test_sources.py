@@ -22,7 +22,7 @@ from symgen.compiler.native import recipes, sources
 from symgen.compiler.native.builder import Job, Recipe, obtain
 from symgen.compiler.native.toolchain import Toolchain
 from symgen_runtime.dynamics.mechanism import Force
-from symgen_runtime.recursive import RecursiveBackend
+from symgen_runtime.recursive.backend import RecursiveBackend
 from symgen_runtime.terms.base import Quantity
 
 ROOTS = dict(sources.ROOTS)

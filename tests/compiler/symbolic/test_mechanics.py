@@ -12,7 +12,7 @@ from symgen.cli.example import FOLDER
 from symgen.compiler.codegen.kernels import trace_kernel
 from symgen.compiler.symbolic import dynamics, mechanics
 from symgen_runtime.algebra import PRIMITIVES
-from symgen_runtime.recursive import RecursiveBackend
+from symgen_runtime.recursive.backend import RecursiveBackend
 
 OPERATIONS = PRIMITIVES | {"+": np.add, "*": np.multiply, "reciprocal": np.reciprocal}
 NAMES = ("forward_dynamics", "mass_matrix", "inverse_dynamics_derivatives", "frame_pose", "frame_jacobian")

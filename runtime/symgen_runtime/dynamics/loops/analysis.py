@@ -41,7 +41,7 @@ class Loops:
     """
 
     def __init__(self, model: Model, parameters: Sequence[float]) -> None:
-        from symgen_runtime.recursive import RecursiveBackend  # which open chains need not load
+        from symgen_runtime.recursive.backend import RecursiveBackend  # which open chains need not load
 
         self.model, random = model, np.random.default_rng(0)
         self.owners = [loop for loop in model.loops for _ in directions(loop)]  # of each equation

@@ -18,7 +18,6 @@ from symgen_runtime.planning.guesses import (
     random_values,
     smooth_noise,
 )
-from symgen_runtime.planning.stepping import Stepping
 from symgen_runtime.problem.solution import Solution
 from symgen_runtime.problem.task import Samples
 from symgen_runtime.problem.trajectory import Multipliers
@@ -161,6 +160,8 @@ def _stepping(
     problem: ShootingProblem, grid: Grid, shape: str, random: "np.random.Generator | None" = None
 ) -> Motion:
     """With the same state on both sides of each impact."""
+    from symgen_runtime.planning.stepping import Stepping
+
     is_kept = np.append(True, ~grid.is_impact)
     stepping = Stepping(problem.task, grid.times(grid.places[is_kept]), grid.phases[~grid.is_impact])
     q = stepping.reference[[0] * is_kept.sum()] if shape in ("hold", "zero") else stepping.postures(random)

@@ -5,13 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from symgen.formats.task.contacts.gait import GAIT, Gait
+from symgen.formats.task.contacts.gait import Gait
 from symgen.formats.task.contacts.postures import kinematics_at, seated, standing, stood
-from symgen.formats.task.contacts.stances import CONTACT, read_contacts, read_footholds
+from symgen.formats.task.contacts.stances import read_contacts, read_footholds
+from symgen.formats.task.phases import advance_entry
 from symgen.formats.task.scope import Scope
 from symgen.formats.task.waypoints import read_waypoint
 from symgen.formats.text.entry import Entry
-from symgen.formats.text.keys import Fields, Key, by_name, record
+from symgen.formats.text.keys import Fields
 from symgen.formats.text.values import per_name
 from symgen_runtime.algebra import Array
 from symgen_runtime.dynamics.robot import Robot
@@ -22,11 +23,6 @@ from symgen_runtime.planning.bounds import last_posture, waypoints_of
 from symgen_runtime.problem.task import Task, Waypoint
 from symgen_runtime.terms.base import Span
 from symgen_runtime.terms.unknowns import Range
-
-LEGS = {
-    "contacts": Key(by_name(record(CONTACT)), "Named points and soles that stick while in a `stance`."),
-    "gait": Key(record(GAIT), "A pattern of steps, in place of a `sequence` of stances."),
-}
 
 
 class Legs:
@@ -57,7 +53,7 @@ class Legs:
 
     def _given(self, fields: Fields) -> Array:
         """The advance of a periodic motion."""
-        if not (entry := _advance_entry(fields)):
+        if not (entry := advance_entry(fields)):
             return np.zeros(self.robot.nq)
         if "gait" in fields:
             raise entry.error("a gait advances by its own `length`; remove 'advance'")
@@ -77,20 +73,3 @@ class Legs:
         schedule = seated(self.schedule, self.robot, waypoints_of(task))
         schedule = replace(schedule, damping=FIRM_DAMPING) if task.settings.integrator else schedule
         return replace(task, schedule=schedule, advance=self._advance * bool(task.periodic))
-
-
-def _advance_entry(fields: Fields) -> Entry | None:
-    return (
-        fields["periodic"].mapping().get("advance")
-        if "periodic" in fields and fields["periodic"].is_map
-        else None
-    )
-
-
-def refuse_without_contacts(fields: Fields, phases: Sequence[Fields]) -> None:
-    if "gait" in fields:
-        raise fields["gait"].error("a gait needs `contacts`; add them")
-    if entry := _advance_entry(fields):
-        raise entry.error("'advance' goes with `contacts`; otherwise list the joints under `except`")
-    for phase in (phase for phase in phases if "stance" in phase):
-        raise phase["stance"].error("a stance needs `contacts`; add them")
