@@ -15,7 +15,10 @@ def client(tmp_path_factory):
     """A scheduler, and two worker processes that are started again when they die."""
     symgen.solve(lift(0.5, 0.5))
     with (
-        dask.config.set({"distributed.scheduler.allowed-failures": 0}),
+        # Dask would go on calling a dead worker for half a minute.
+        dask.config.set(
+            {"distributed.scheduler.allowed-failures": 0, "distributed.comm.timeouts.connect": "5s"}
+        ),
         LocalCluster(
             n_workers=2,
             threads_per_worker=1,

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from symgen_runtime.recursive.tree import Tree
 
 _NO_INERTIA = 1e-14  # an inertia this small, beside the terms that were summed to get it, is zero
+_SOLID = 1e-7  # of the largest mass or inertia, in SI units: it passes that test at any robot's size
 
 _passed: deque[tuple[str, tuple[float, ...]]] = deque(maxlen=8)  # a check takes as long as a small solve
 
@@ -22,8 +23,21 @@ def require_inertia(model: Model, parameters: Sequence[float] | None = None) -> 
     """Raises if the mass matrix is singular wherever the robot is. Parameters default to the model's."""
     values = tuple(map(float, model.parameter_values if parameters is None else parameters))
     if model.nv and (key := (model.identity, values)) not in _passed:
-        _check(model, values)
+        if not _is_solid(model):
+            _check(model, values)
         _passed.append(key)
+
+
+def _is_solid(model: Model) -> bool:
+    """Whether each joint's own link has mass and inertia to spare, as in most vendors' files."""
+    if model.parameter_names:
+        return False
+    masses, inertias = (
+        np.array([getattr(link, x) for link in model.links], float) for x in ("mass", "inertia")
+    )
+    sizes = np.column_stack([masses, np.linalg.eigvalsh(inertias)])
+    is_moving = [link.joint.nv > 0 for link in model.links]
+    return bool(sizes.min() >= 0 and sizes[is_moving].min() > _SOLID * sizes.max())
 
 
 def _check(model: Model, parameters: tuple[float, ...]) -> None:

@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,12 +14,14 @@ from symgen_runtime.display import card
 from symgen_runtime.dynamics.body_kernels import BodyKernels
 from symgen_runtime.dynamics.identification import Identification
 from symgen_runtime.dynamics.inertia_check import require_inertia
-from symgen_runtime.dynamics.loops.chain import ClosedChain
 from symgen_runtime.dynamics.plant import Plant
 from symgen_runtime.errors import InputError, SymgenWarning
 from symgen_runtime.model import manifold
 from symgen_runtime.model.records import Model
 from symgen_runtime.model.sparsity import Pattern, sparsity
+
+if TYPE_CHECKING:
+    from symgen_runtime.dynamics.loops.chain import ClosedChain
 
 Wrenches = Mapping[str, ArrayLike] | None
 Out = Array | tuple[Array, ...] | None
@@ -115,9 +117,13 @@ class Robot(Plant[Model], BodyKernels, Identification):
         return self.model.nv
 
     @property
-    def loops(self) -> ClosedChain | None:
+    def loops(self) -> "ClosedChain | None":
         """The closed chain's kernels, or None. The robot's own are those of the tree with its loops cut."""
-        return ClosedChain(self) if self.model.loops else None
+        if not self.model.loops:
+            return None
+        from symgen_runtime.dynamics.loops.chain import ClosedChain
+
+        return ClosedChain(self)
 
     def integrate(self, q: ArrayLike, step: ArrayLike) -> Array:
         """Where the constant velocity `step` takes q in unit time: q + step, but for quaternions."""

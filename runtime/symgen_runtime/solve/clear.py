@@ -8,12 +8,11 @@ import time
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
-from typing import TypeAlias
+from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 
 from symgen_runtime.algebra import Array
-from symgen_runtime.planning.detours import Detour, Router
 from symgen_runtime.planning.guesses import clear_postures, posture_guesses
 from symgen_runtime.problem.reason import Reason
 from symgen_runtime.problem.solution import Solution, with_work_of
@@ -23,6 +22,9 @@ from symgen_runtime.solve.continuation import Continuation
 from symgen_runtime.solve.watches import Watches
 from symgen_runtime.terms.clearance import HULL_TOLERANCE, Clearance, Grain, Watch, clearance
 from symgen_runtime.transcription.spline.trajectory import is_polynomial
+
+if TYPE_CHECKING:
+    from symgen_runtime.planning.detours import Detour, Router
 
 Random: TypeAlias = "np.random.Generator | None"
 
@@ -110,7 +112,9 @@ class ClearSolver:
         return self._checked(plain, random) if watches.settle_ends(ends, ~watches.is_fixed) else solution
 
     @cached_property
-    def _router(self) -> Router | None:
+    def _router(self) -> "Router | None":
+        from symgen_runtime.planning.detours import Router
+
         model = self.task.robot.model
         return None if model.loops or model.nq != model.nv or integrated_joints(model) else Router(self.task)
 
@@ -124,10 +128,10 @@ class ClearSolver:
             choices.append(clear_postures(self.task, place, postures, scenes) if is_open else posture[None])
         return choices
 
-    def _detours(self, router: Router, random: Random) -> list[Detour]:
+    def _detours(self, router: "Router", random: Random) -> "list[Detour]":
         """Each phase's. A later try is quicker, and goes to any of a pose's postures."""
         seed = int((random or np.random.default_rng(self.task.settings.seed)).integers(2**62))
-        here, detours = self._choices[0][0], list[Detour]()
+        here, detours = self._choices[0][0], list["Detour"]()
         for phase, goals in enumerate(self._choices[1:]):
             goals = goals if random is None else goals[random.permutation(len(goals))[:1]]
             queries = None if self._is_walled_in else self.watches.throughout(phase)

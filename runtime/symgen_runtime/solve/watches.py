@@ -4,6 +4,7 @@ import warnings
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -16,7 +17,6 @@ from symgen_runtime.geometry.proof import Closest
 from symgen_runtime.geometry.queries import Queries
 from symgen_runtime.geometry.scene import TOUCH, Scene
 from symgen_runtime.planning.bounds import place_name
-from symgen_runtime.planning.detours import SAMPLES, Router
 from symgen_runtime.problem.path import Route
 from symgen_runtime.problem.reason import Reason
 from symgen_runtime.problem.solution import Solution, with_work_of
@@ -33,6 +33,9 @@ from symgen_runtime.solve.approach import (
 )
 from symgen_runtime.terms.base import Span
 from symgen_runtime.terms.clearance import HULL_TOLERANCE, Collisions, Watch
+
+if TYPE_CHECKING:
+    from symgen_runtime.planning.detours import Router
 
 Pair = tuple[int, int]
 
@@ -166,11 +169,13 @@ class Watches(list[Watch]):
                 self._leave_out(self[k].scene, causes, "which overlap at an end")
         return self._without_empty(count)
 
-    def settle_walls(self, trajectory: Trajectory, router: Router) -> bool:
+    def settle_walls(self, trajectory: Trajectory, router: "Router") -> bool:
         """Leaves out each pair that a motion passes through and that, even alone, no path gets round.
 
         Two links may meet in a whole band of one joint's range, with the ends on either side of it.
         """
+        from symgen_runtime.planning.detours import SAMPLES
+
         count = len(self.unchecked)
         for k, (span, scene) in enumerate(self):
             q = positions(trajectory, even_times(trajectory, span, SAMPLES))

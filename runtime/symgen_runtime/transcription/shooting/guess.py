@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 
 from symgen_runtime.algebra import Array
-from symgen_runtime.dynamics.loops.chain import assembled_path
 from symgen_runtime.dynamics.motion import Motion, SystemMotion, controls_of, inverse_motion
 from symgen_runtime.dynamics.robot import Robot
 from symgen_runtime.dynamics.thrust import with_thrusts
@@ -174,6 +173,8 @@ def _driven(problem: ShootingProblem, t: Array, q: Array, v: Array, a: Array) ->
         return SystemMotion(t, q, np.zeros((len(q), problem.space.nu)))
     task, robot = problem.task, robot.with_parameters(problem.task.parameter_values())
     if robot.model.loops:
+        from symgen_runtime.dynamics.loops.chain import assembled_path
+
         q = assembled_path(robot, task.start.posture, q)
     return inverse_motion(robot, task.mechanism, t, q, v, a)
 
