@@ -9,7 +9,8 @@ from support.pinocchio_peer import Peer, assert_close, slopes
 from support.random_trees import random_model
 from symgen_runtime.algebra import apply, maximum, vector
 from symgen_runtime.model.records import WORLD, Joint, Link, Model
-from symgen_runtime.recursive.backend import RecursiveBackend, kernels
+from symgen_runtime.recursive import kernels
+from symgen_runtime.recursive.backend import RecursiveBackend
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -9,7 +9,8 @@ from support.random_trees import random_inputs, random_model
 from symgen_runtime.dynamics.robot import Robot
 from symgen_runtime.errors import InputError
 from symgen_runtime.model.records import WORLD, Frame, Joint, Link, Model
-from symgen_runtime.recursive.backend import RecursiveBackend, kernels
+from symgen_runtime.recursive import kernels
+from symgen_runtime.recursive.backend import RecursiveBackend
 from symgen_runtime.signatures import family, signature
 
 pytestmark = pytest.mark.filterwarnings("error")

@@ -27,9 +27,7 @@ from symgen_runtime.problem.solution import Solution
 from symgen_runtime.terms.base import Span
 from symgen_runtime.terms.unknowns import Range
 
-PRIMITIVE = {
-    **MOTION,
-    **RESOLUTION,
+_OWN = {
     "motion": Key(PATH, "A saved result, a motion library or a recording's CSV file.", required=True),
     "for": Key(by_name(NUMBER), "The task values that a library predicts the motion for."),
     "ignore": TRACK["ignore"],
@@ -41,6 +39,7 @@ PRIMITIVE = {
     "blend": Key(NUMBER, "The seconds in which it takes over from the motion before (a third of it)."),
     "follow": Key(VALUES, "The weights of the joints' position errors from it (0)."),
 }
+PRIMITIVE = {**MOTION, **RESOLUTION, **_OWN}
 
 _RULED_OUT = ("sequence", "duration", "path", "gait", "contacts", "stance")
 _BLEND = 1 / 3  # of the duration: gentle, and most of the primitive is left as it was
@@ -84,7 +83,7 @@ def read_primitives(
 
 def _phase(item: Fields, primitive: Primitive, part: Piecewise) -> Fields:
     """The keys that any phase has, with `follow` as a tracking cost."""
-    phase, where = {key: x for key, x in item.items() if key not in PRIMITIVE}, item["motion"].where
+    phase, where = {key: x for key, x in item.items() if key not in _OWN}, item["motion"].where
     duration: object = primitive.duration
     if "duration" in item and (seconds := read_range(item["duration"], primitive.duration, True)).is_free:
         given = item["duration"].mapping() if item["duration"].is_map else {}
