@@ -41,9 +41,9 @@ _RELIEF = 0.7  # of the violation: if finer steps leave more, they are not what 
 # A long solve may be creeping after gains that only coarse steps offer, so it is inspected before its end.
 _PATIENCE, _PAUSE_GAP = 40, 1e-3
 _FIRST_PAUSE_GAP = 2e-2
-# A guess with contacts stands, and a wide first gap would throw its feet about. Its derivatives cost some
-# thirty times what a corrector does.
-_WITH_CONTACTS = Options(first_gap=0.3, correctors=4)
+# A guess with contacts stands, and a wide gap would throw its feet about. Its derivatives cost some thirty
+# times what a corrector does.
+_WITH_CONTACTS = Options(first_gap=0.3, shrunk=0.1, correctors=4)
 
 
 @dataclass

@@ -36,7 +36,7 @@ def core_recipe(toolchain: Toolchain) -> Recipe:
 
 def shooting_recipe(toolchain: Toolchain, nx: int, nu: int) -> Recipe:
     files = core_headers(toolchain.lanes) | {"shooting.c": render("solver/shooting.c", nx=nx, nu=nu)}
-    return Recipe(dict(files), [["-O3", f"-DLANES={toolchain.lanes}", "shooting.c"]])
+    return Recipe(dict(files), [["-O2", f"-DLANES={toolchain.lanes}", "shooting.c"]])
 
 
 def control_recipe(toolchain: Toolchain) -> Recipe:

@@ -76,6 +76,8 @@ def _update_gap(it: Iterate, is_centred: bool, final_gap: float) -> None:
         _lower_gap(it, final_gap)
     elif magnitude > 2 * it.size:
         it.set_gap(max(it.gap * it.size / magnitude, min(it.gap, it.options.tracked_gap)), magnitude)
+    elif max(magnitude, it.floor) < it.options.shrunk * it.size:
+        it.set_gap(it.gap, magnitude)
 
 
 def _lower_gap(it: Iterate, final_gap: float) -> None:

@@ -19,6 +19,7 @@ class Options:
     eager: float = 0.05  # it falls again, with no step, while the next would gain only this much of it
     regrow: float = 3.0  # it rises by this when bounds cut short a step that has much to gain
     tracked_gap: float = 0.3  # a cost that outgrows its size takes the barrier along up to this gap
+    shrunk: float = 0.0  # so does one that falls under this share of its size, where a wide gap is no help
 
     # The end.
     solved: float = 0.2  # of the tolerance: what Newton's step may still promise
