@@ -11,6 +11,7 @@ import pytest
 
 import symgen
 from support.controllers import reach
+from support.legs import hop
 
 ARM = str(Path(__file__).parents[2] / "examples" / "two_link.yaml")
 STRICT = ["-std=c99", "-pedantic", "-Wall", "-Wextra", "-Werror"]
@@ -94,6 +95,34 @@ def test_it_gives_pythons_controls_under_the_sanitizers(cli):
     run("gcc", *STRICT, *checks, "-Iarm", *sources("arm"), "driver.c", "-lm", "-o", "driver")
     found = np.loadtxt(run("./driver", given="\n".join(lines)).splitlines())
     np.testing.assert_allclose(found, expected, rtol=1e-5, atol=1e-5)
+
+
+HOPPER = """
+#include <stdio.h>
+#include "leg.h"
+
+int main(void) {
+    double x[LEG_NX], u[LEG_NU];
+    for (;;) {
+        for (int i = 0; i < LEG_NX; ++i)
+            if (scanf("%lf", x + i) != 1) return 0;
+        if (leg_step(x, u) >= LEG_BAD_MEASUREMENT) return 1;
+        printf("%.17g %.17g %.17g\\n", u[0], u[1], u[2]);
+    }
+}
+"""
+
+
+def test_the_schedule_of_contacts_moves_through_an_exported_horizon(cli):
+    result = symgen.solve(hop())
+    result.save("hop.npz")
+    assert export(cli, "hop.npz", "leg", "--prefix", "leg", "--steps", 10, "--period", 0.02).code == 0
+    controller, motion = symgen.controller(result, steps=10, period=0.02), result.sample(np.arange(50) * 0.02)
+    states = np.hstack([motion.q, motion.v]) + 1e-3
+    Path("driver.c").write_text(HOPPER)
+    run("gcc", *STRICT, "-Ileg", *sources("leg"), "driver.c", "-lm", "-o", "driver")
+    found = np.loadtxt(run("./driver", given=" ".join(map(str, states.ravel().tolist()))).splitlines())
+    np.testing.assert_allclose(found, [controller.step(x).copy() for x in states], atol=1e-4)
 
 
 def test_a_results_tracker_builds_with_cmake_and_links_beside_another(cli):
