@@ -44,6 +44,12 @@ def test_the_documented_runtime_names_import(path):
     assert callable(getattr(import_module(f"symgen_runtime.{module}"), name))
 
 
+def test_the_recursive_package_gives_its_backend():
+    from symgen_runtime.recursive import RecursiveBackend, backend
+
+    assert RecursiveBackend is backend.RecursiveBackend
+
+
 @pytest.mark.parametrize("name", FLAGS)
 def test_flags_remain(name):
     assert set(FLAGS[name]) <= set(observe.flags(name))
