@@ -1,4 +1,4 @@
-"""Every step of a motion at once, with its terms and exact derivatives. solver/steps.c.j2 is the twin.
+"""Every step of a motion at once, with its terms and exact derivatives. solver/steps/ has the C twin.
 
 A step's points are the stages of its substeps, and then its end. Running costs are weighed at the stages, so
 they are integrated with the dynamics and to the same order.
