@@ -12,10 +12,11 @@ from symgen.formats.task.ends import with_smooth_rests, within_soft_limit
 from symgen.formats.task.forces import GROUND, LOAD, read_forces
 from symgen.formats.task.holding import HOLDING, lasting_scene, read_holding
 from symgen.formats.task.limits import LIMITS, joint_ranges, read_limits, read_soft_limit
+from symgen.formats.task.paths.forms import is_path_guess
 from symgen.formats.task.phases import MOTION, PHASE, phase_fields, phase_items, refuse_without_contacts
 from symgen.formats.task.review import reviewed
 from symgen.formats.task.scope import Scope
-from symgen.formats.task.settings import GUESS, GUESSES, SOLVER, read_guess, read_resolution, read_settings
+from symgen.formats.task.settings import GUESS, SOLVER, read_guess, read_resolution, read_settings
 from symgen.formats.task.size import require_room
 from symgen.formats.task.waypoints import WAYPOINT, read_waypoint
 from symgen.formats.text.document import Entry, check_format
@@ -104,7 +105,7 @@ def task_from_entry(entry: Entry, backend: str) -> Task:
     plant = read_task_plant(entry, fields, backend)
     parameters = {name: item.number() for name, item in _parameters(fields.get("parameters"), plant)}
     periodic = _read_periodic(fields["periodic"], plant.model) if "periodic" in fields else None
-    joined, legs = None, None
+    joined, legs, route = None, None, None
     if "primitives" in fields:
         from symgen.formats.task.primitives import PRIMITIVE, read_primitives
 
@@ -115,11 +116,10 @@ def task_from_entry(entry: Entry, backend: str) -> Task:
 
         legs = Legs(fields, plant.with_parameters(parameters), bool(periodic))
         fields = legs.fields
-    guess = fields.get("guess")
-    may_be_path = guess and not (isinstance(guess.raw, str) and guess.raw in GUESSES)
-    if "path" in fields or may_be_path:
-        from symgen.formats.task.paths.route import is_path_guess, read_route, with_path_guess, with_route
-    route, fields = read_route(fields, plant) if "path" in fields else (None, fields)
+    if "path" in fields:
+        from symgen.formats.task.paths.route import read_route, with_route
+
+        route, fields = read_route(fields, plant)
     posed, model = plant.with_parameters(parameters), plant.model
     free = {
         name: read_range(item, posed.parameters[name])
@@ -175,7 +175,7 @@ def task_from_entry(entry: Entry, backend: str) -> Task:
         raise entry.error(f"nothing is actuated, so there is no effort to minimize; {fix}")
     if not costs and not (around and "weight" in around.options):
         raise fields.get("minimize", entry).error("there is nothing to minimize; add `minimize: [effort: 1]`")
-    is_path = guess and may_be_path and is_path_guess(guess)
+    guess = fields.get("guess")
     task = Task(
         plant,
         start,
@@ -186,7 +186,7 @@ def task_from_entry(entry: Entry, backend: str) -> Task:
         free,
         parameters,
         periodic,
-        read_guess(guess, entry, posed) if guess and not is_path else "line",
+        read_guess(guess, entry, posed) if guess and not is_path_guess(guess) else "line",
         settings,
         entry.where,
         forces=read_forces(fields, scope),
@@ -201,7 +201,9 @@ def task_from_entry(entry: Entry, backend: str) -> Task:
         else with_smooth_rests(task, fields.get("start"), parts[-1].get("goal"))
     )
     task = reviewed(within_soft_limit(task, soft) if soft else task)
-    if guess and is_path:
+    if guess and is_path_guess(guess):
+        from symgen.formats.task.paths.route import with_path_guess
+
         return with_path_guess(task, guess)
     if joined and not guess:
         return replace(task, guess=as_guess(task, joined, steady_clock(joined)))

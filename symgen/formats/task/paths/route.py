@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from symgen.formats.task.paths.sources import SOURCE, WAYPOINTS, as_fields, names_a_file, read_waypoints
+from symgen.formats.task.paths.sources import SOURCE, WAYPOINTS, as_fields, read_waypoints
 from symgen.formats.text.entry import Entry
 from symgen.formats.text.keys import NUMBER, Fields, Key, either, read_fields, read_values, record
 from symgen_runtime.algebra import Array
@@ -94,11 +94,6 @@ def with_route(task: Task, route: Route) -> Task:
                 f"{cause}; change it, or give the path as a `guess` instead", c.where or task.where
             )
     return replace(task, route=route)
-
-
-def is_path_guess(entry: Entry) -> bool:
-    is_record = entry.is_map and not entry.mapping().keys().isdisjoint(("waypoints", "joint_names"))
-    return is_record or entry.is_list or names_a_file(entry)
 
 
 def with_path_guess(task: Task, entry: Entry) -> Task:

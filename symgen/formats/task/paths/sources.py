@@ -1,6 +1,5 @@
 """Waypoints of the joints: from a list, a CSV file, or a trajectory_msgs/JointTrajectory in JSON or YAML."""
 
-import os
 from collections.abc import Collection
 from dataclasses import replace
 from pathlib import Path
@@ -8,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from symgen.formats.task.paths.forms import MESSAGES, TABLES, names_a_file
 from symgen.formats.task.recording import read_columns
 from symgen.formats.text.csv_table import read_table, split_unit
 from symgen.formats.text.document import Entry, read_yaml
@@ -21,7 +21,6 @@ from symgen_runtime.model.records import Model
 MAX_WAYPOINTS = 50_000
 _LARGEST = 1e6  # rad or m
 
-_TABLES, _MESSAGES = (".csv", ".tsv", ".txt"), (".json", ".yaml", ".yml")
 _WRAPPERS = ("joint_trajectory", "trajectory")  # in MoveIt's RobotTrajectory, and in a controller's goal
 _UNITS = {"sec": 1.0, "nanosec": 1e-9, "secs": 1.0, "nsecs": 1e-9}  # of ROS 2, and of ROS 1
 _POINT = ("velocities", "accelerations", "effort", "time_from_start")
@@ -37,10 +36,6 @@ WAYPOINTS = {
 class Waypoints(NamedTuple):
     q: Array
     times: Array | None = None  # from 0, if the source has them and they rise
-
-
-def names_a_file(entry: Entry) -> bool:
-    return isinstance(entry.raw, str | os.PathLike) and Path(entry.raw).suffix.lower() in _TABLES + _MESSAGES
 
 
 def as_fields(entry: Entry) -> Entry:
@@ -62,8 +57,8 @@ def read_waypoints(fields: Fields, model: Model) -> Waypoints:
     elif entry.is_map:
         q, times = _from_message(entry, model, ignored)
     elif not names_a_file(entry):
-        raise entry.expected(f"a list of waypoints, or a file that ends in {', '.join(_TABLES + _MESSAGES)}")
-    elif (path := entry.existing_path()).suffix.lower() in _TABLES:
+        raise entry.expected(f"a list of waypoints, or a file that ends in {', '.join(TABLES + MESSAGES)}")
+    elif (path := entry.existing_path()).suffix.lower() in TABLES:
         q, times = _from_table(path, model, ignored)
     else:
         q, times = _from_message(read_yaml(path), model, ignored)
