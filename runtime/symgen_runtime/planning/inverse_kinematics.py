@@ -205,7 +205,7 @@ def solve_posture(
         )
         best = next((posture for posture in map(descend, rivals) if posture.converged), best)
         attempts = min(attempts, _LAST_ATTEMPTS)
-    if best.converged:
+    if best.converged:  # before numpy.random, which is slow to import
         return best
     random = np.random.default_rng(0)
     for attempt in range(1, attempts):

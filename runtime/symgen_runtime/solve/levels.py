@@ -56,5 +56,5 @@ class Level:
     def constrained(self, added: Sequence[Constraint], guess: Guess) -> tuple["Level", Guess]:
         problem = self.program.problem.with_constraints(added)
         level, guess = self._next(problem, self.grid, guess.Z, self.fitting(guess.multipliers))
-        level.program.correct(self.program.correction)
+        level.program.correction = self.program.correction
         return level, guess

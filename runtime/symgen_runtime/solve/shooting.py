@@ -115,7 +115,7 @@ class ShootingSolver:
         if guess.grid is not self._first.grid:
             self._level = Level(self.problem, guess.grid, self._sizes, guess.Z)
         self._level.program.reset_bounds()
-        self._level.program.correct(None)
+        self._level.program.correction = None
         self._is_interior = method == "auto" and self._is_constrained
         limit = _ITERATIONS if settings.iterations is None else settings.iterations
         run = ShootingRun(self._level.program.load(guess.Z), limit, settings.tolerance, grid=guess.grid)
@@ -297,7 +297,7 @@ class ShootingSolver:
         """Leaves plain data in the run, and a motion that the dynamics allow if there is one."""
         level, program, is_interior = self._level, self._level.program, self._is_interior
         if run.reason is not Reason.OPTIMAL:
-            program.correct(None)
+            program.correction = None
         elif program.correction is not None:
             run.grid = replace(run.grid, substeps=PARTS * run.grid.substeps)
         run.gains = (

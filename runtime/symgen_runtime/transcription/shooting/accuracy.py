@@ -115,10 +115,12 @@ class Inspector:
     def correct(self, Z: Array) -> None:
         """Gives the program the probe's defects at the rows Z."""
         program, nx = self.program, self.program.steps.nx
-        program.correct(None)
+        program.correction = None
         program.set(Z)
         self.probe.run(program.steps.Z)
-        program.correct(self.probe.steps.defects / program.defect_scale[:nx, None] - program.steps.defects)
+        program.correction = (
+            self.probe.steps.defects / program.defect_scale[:nx, None] - program.steps.defects
+        )
 
     def _errors(self, drift: Array, size: float) -> tuple[float, float, Array]:
         """The motion's error, that of the steps alone, and each step's share of the latter."""

@@ -58,7 +58,7 @@ class ShootingProgram:
         self.riccati = (
             NativeRiccati(steps, metric) if isinstance(steps, NativeSteps) else Riccati(steps, metric)
         )
-        self.evaluate, self.factor, self.solve = steps.evaluate, self.riccati.factor, self.riccati.solve
+        self.factor, self.solve = self.riccati.factor, self.riccati.solve
         self.correction: Array | None = None  # what finer integration adds to each defect
         self.core, self.y, self.dy, self.mu, self.D = (
             problem.backend.native,
@@ -221,14 +221,11 @@ class ShootingProgram:
         self.steps.Z[:, : len(Z)] = Z.T
         return self.evaluate()[0]
 
-    def correct(self, correction: Array | None) -> None:
+    def evaluate(self) -> list[float]:
         """The steps' own errors change little with the motion, so constants can make up for them."""
-        self.correction = correction
-        self.evaluate = self.steps.evaluate if correction is None else self._corrected
-
-    def _corrected(self) -> list[float]:
         costs = self.steps.evaluate()
-        self.steps.defects += self.correction
+        if self.correction is not None:
+            self.steps.defects += self.correction
         return costs
 
     def rescale(self, Z: Array) -> None:
