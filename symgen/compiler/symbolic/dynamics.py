@@ -1,11 +1,12 @@
 """The Lie-group recursions for a tree's dynamics, in body frames."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
-from symgen.compiler.symbolic.linkage import Linkage
-from symgen.compiler.symbolic.spatial import cross, dot, symmetric, times, zeros
+from symgen.compiler.symbolic.linkage import Linkage, Member
+from symgen.compiler.symbolic.spatial import Placement, cross, dot, symmetric, times, zeros
 from symgen_runtime.algebra import Vector, vector
 from symgen_runtime.model.records import WORLD
 
@@ -16,22 +17,21 @@ def inverse_dynamics(linkage: Linkage, gravity: Vector, v: Vector, a: Vector) ->
     It carries the ordinary acceleration of each origin in place of V-dot's linear part, and
     U = [dw] + [w]^2, which gives any point's acceleration. The linear velocity then drops out.
     """
-    let, members = linkage.let, linkage.members
+    let, members = linkage.let, list(linkage.members)
+    parents = {member.parent for member in members}
     motion = {WORLD: (zeros(3), zeros(3), let(-gravity), zeros(3, 3))}
     F = []
     for i, member in enumerate(members):
         w, dw, acceleration, U = motion[member.parent]
+        if i not in parents and len(member.screws) == 1 and np.count_nonzero(w) == 3:
+            members[i] = member = _unturned(linkage, member)
         X, Sv, Sa = member.X, linkage.joint_twist(member, v), linkage.joint_twist(member, a)
         carried = linkage.inward(X, w)
         w = let(carried + Sv[:3])
         dw = let(linkage.inward(X, dw) + Sa[:3] + cross(carried, Sv[:3]))
         acceleration = linkage.inward(X, let(acceleration + times(U, X.p)))
         acceleration = let(acceleration + Sa[3:] + cross(let(carried + w), Sv[3:]))
-        ww = symmetric(3, lambda j, k, w=w: let(w[j] * w[k]))  # type: ignore[misc]
-        U = ww.copy()
-        for x, y, z in ((0, 1, 2), (1, 2, 0), (2, 0, 1)):
-            U[x, x], U[y, z], U[z, y] = -ww[y, y] - ww[z, z], ww[y, z] - dw[x], ww[y, z] + dw[x]
-        U = let(U)
+        dw, ww, U = _turning(linkage, w, dw, _along_axis(linkage, member, U))
         motion[i] = w, dw, acceleration, U
 
         m, h, K = member.moments
@@ -52,6 +52,39 @@ def inverse_dynamics(linkage: Linkage, gravity: Vector, v: Vector, a: Vector) ->
         if member.parent != WORLD:
             F[member.parent] = let(F[member.parent] + linkage.wrench_to_parent(member.X, F[i]))
     return tau
+
+
+def _unturned(linkage: Linkage, member: Member) -> Member:
+    """A body in axes that leave out its joint's turn, which its inertia takes instead.
+
+    For a last body whose parent turns every way, that is cheaper than turning its motion and its wrench.
+    """
+    *fixed, turn = member.X.turns
+    moments = linkage.moments_to_parent(Placement(zeros(3), [turn]), member.moments)
+    return replace(member, X=Placement(member.X.p, fixed), moments=moments)
+
+
+def _along_axis(linkage: Linkage, member: Member, U: Vector) -> Vector | None:
+    """The z column of a body's U, if its joint's axis is one of the parent's: both bodies carry that line."""
+    if len(member.screws) > 1:
+        return None
+    axis = linkage.outward(member.X, np.array([0, 0, 1], object))
+    return linkage.inward(member.X, linkage.let(times(U, axis))) if np.count_nonzero(axis) == 1 else None
+
+
+def _turning(linkage: Linkage, w: Vector, dw: Vector, column: Vector | None) -> tuple[Vector, Vector, Vector]:
+    """dw, w w' and U. Given U's z column, three of their entries take a subtraction each."""
+    let = linkage.let
+    ww = symmetric(3, lambda j, k: let(w[j] * w[k]))
+    if column is not None:
+        dw = let(vector([ww[1, 2] - column[1], column[0] - ww[0, 2], dw[2]]))
+        ww[1, 1] = let(-column[2] - ww[0, 0])
+    U = ww.copy()
+    for x, y, z in ((0, 1, 2), (1, 2, 0), (2, 0, 1)):
+        U[x, x], U[y, z], U[z, y] = -ww[y, y] - ww[z, z], ww[y, z] - dw[x], ww[y, z] + dw[x]
+    if column is not None:
+        U[:, 2] = column
+    return dw, ww, let(U)
 
 
 def mass_matrix(linkage: Linkage) -> Vector:

@@ -67,6 +67,22 @@ def test_rounding_a_rotation_by_1e_9_costs_no_more_than_that_order(rpy):
         check(chain((AWAY, ZERO, Z), (AWAY, rpy, Z), (AWAY, rpy, Z)), name, 1e-8)
 
 
+@pytest.mark.parametrize("last", ["revolute", "prismatic", "screw"])
+@pytest.mark.parametrize("third", ["revolute", "prismatic", "screw", "ball"])
+def test_axes_at_right_angles(third, last):
+    """Such joints share a column of U with their parents, and the last keeps its parent's axes."""
+    model = random_model(2, 6, kinds=("revolute",), branching=0, fixed=0)
+    kinds = ("revolute", "revolute", third, "revolute", "revolute", last)
+    axes = np.eye(3)[[2, 1, 0, 0, 2, 1]] * [[1], [1], [-1], [1], [1], [-1]]
+    joints = [
+        replace(link.joint, kind=kind, rpy=ZERO, axis=tuple(axis + 0.0), pitch=0.2 * (kind == "screw"))
+        for link, kind, axis in zip(model.links, kinds, axes)
+    ]
+    model = replace(model, links=tuple(replace(link, joint=j) for link, j in zip(model.links, joints)))
+    for name in "inverse_dynamics", "inverse_dynamics_hessian":
+        check(model, name)
+
+
 @pytest.mark.parametrize("seed", range(3))
 def test_random_trees(seed):
     kinds = ("revolute", "prismatic", "screw", "revolute", *("ball", "floating")[:seed])
