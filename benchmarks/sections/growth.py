@@ -43,7 +43,6 @@ def _batches(sizes: Sequence[int], quick: bool) -> Rows:
         for call, state in zip(calls, states):
             require_same(kernel, call(), getattr(recursive, kernel)(*state))
         yield _row(f"`{kernel}`, time", least_times(*calls, quick=quick), duration)
-        # tracemalloc misses the results' buffers, so their size is read directly.
         yield _row(f"`{kernel}`, results", [np.asarray(call()).nbytes for call in calls], megabytes)
 
 

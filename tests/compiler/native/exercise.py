@@ -81,6 +81,12 @@ def kernels():
         q, v, a, out = (sample(count, 1) for _ in range(4))
         close(robot.inverse_dynamics(q, v[0], a, out=out), a)
         close(robot.inverse_dynamics(q[::-1], v, a.tolist()), a)
+    for count in range(200, 400, 8):  # more sizes than the bridge keeps blocks
+        a = sample(count, 1)
+        tau = robot.inverse_dynamics(a, a, a)
+        for size in 3 * count, 100:
+            tau.resize((size, 1), refcheck=False)
+            close(tau[:100], a[:100])
 
 
 def splines():
