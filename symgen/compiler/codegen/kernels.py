@@ -13,7 +13,7 @@ from symgen_runtime.algebra import Factorization, Vector
 from symgen_runtime.backend import Function, Order
 from symgen_runtime.model.manifold import position_rate
 from symgen_runtime.model.records import Model
-from symgen_runtime.signatures import KERNELS, Signature, signature
+from symgen_runtime.signatures import KERNELS, Signature, signature, sparse_form
 
 # Up to this many joints, every formulation is built and counted; past it the winner is known.
 _SMALL = 9
@@ -158,10 +158,13 @@ class RobotKernels:
         return self.frame_jacobian() @ self.a + drift
 
 
-def trace_kernel(model: Model, name: str, frames: tuple[str, ...]) -> KernelGraph:
-    kernels = RobotKernels(model, frames)
-    outputs = kernels.graph.values(getattr(kernels, name)())
-    return KernelGraph(signature(model, name, frames), KERNELS[name].summary, kernels.graph, outputs)
+def trace_kernel(model: Model, name: str, frames: tuple[str, ...], sparse: bool = False) -> KernelGraph:
+    kernels, shapes = RobotKernels(model, frames), signature(model, name, frames)
+    outputs = getattr(kernels, name)()
+    if sparse:
+        shapes, places = sparse_form(model, shapes)
+        outputs = outputs.reshape(len(shapes.outputs), -1)[:, places]
+    return KernelGraph(shapes, KERNELS[name].summary, kernels.graph, kernels.graph.values(outputs))
 
 
 class TracedFunction:

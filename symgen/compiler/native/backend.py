@@ -12,7 +12,6 @@ from symgen.compiler.native.toolchain import Toolchain
 from symgen_runtime.backend import Function, FunctionKernel, Order
 from symgen_runtime.errors import InputError
 from symgen_runtime.model.records import WORLD, Model
-from symgen_runtime.signatures import signature, sparse_form
 
 # Derivatives grow with the pairs of freedoms on a common path to the root. A humanoid has about
 # 400 of them, and a chain of 100 joints 5,050.
@@ -105,27 +104,22 @@ class GeneratedBackend:
         self, wanted: Sequence[tuple[str, tuple[str, ...]]], functions: Sequence[tuple[Function, Order]] = ()
     ) -> list[CacheEntry]:
         """The cache entries of kernels, each given as (name, frames), and then those of functions."""
+        return self._obtain([self._kernel_job(*key) for key in wanted] + self._function_jobs(functions))
 
-        def generate(name: str, frames: tuple[str, ...]) -> Recipe:
+    def _kernel_job(self, name: str, frames: tuple[str, ...], sparse: bool = False) -> Job:
+        def generate() -> Recipe:
             from symgen.compiler.codegen.kernels import trace_kernel
             from symgen.compiler.native.recipes import kernel_recipe
 
             assert self.model is not None
-            return kernel_recipe(self._toolchain, trace_kernel(self.model, name, frames), scalar=True)
+            return kernel_recipe(self._toolchain, trace_kernel(self.model, name, frames, sparse), scalar=True)
 
-        return self._obtain(
-            [
-                Job("kernel", name, self._identity + repr(frames), partial(generate, name, frames))
-                for name, frames in wanted
-            ]
-            + self._function_jobs(functions)
-        )
+        return Job("kernel", name, self._identity + repr((frames, sparse)), generate)
 
     def kernel(self, name: str, frames: tuple[str, ...], sparse: bool = False) -> Callable[..., Any]:
         def load() -> Callable[..., Any]:
-            assert self.model is not None
-            (entry,), dense = self.build([(name, frames)]), signature(self.model, name, frames)
-            return self.native.tree_kernel(entry, *(sparse_form(self.model, dense) if sparse else (dense,)))
+            (entry,) = self._obtain([self._kernel_job(name, frames, sparse)])
+            return self.native.tree_kernel(entry)
 
         if (name, frames, sparse) not in (loaded := self._loaded.tree_kernels):
             loaded[name, frames, sparse] = retried(load)

@@ -10,7 +10,6 @@ from types import ModuleType
 from typing import Any, Literal, TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
 
 from symgen.compiler.native.builder import Job, Recipe, obtain
 from symgen.compiler.native.cache import DECLARATIONS, LIBRARY, TABLE, CacheEntry
@@ -111,27 +110,17 @@ class Core:
             self._kernels[entry.folder.name] = FunctionKernel(call, rows, columns, pointer)
         return self._kernels[entry.folder.name]
 
-    def tree_kernel(
-        self, entry: CacheEntry, signature: Signature, places: NDArray[np.intp] | None = None
-    ) -> Callable[..., Any]:
-        """It shares large batches among threads. With `places`, each output is only those entries."""
+    def tree_kernel(self, entry: CacheEntry) -> Callable[..., Any]:
+        """It shares large batches among threads."""
         pointer = self.ffi.new("symgen_kernel *", self.kernel(entry).pointer[0])
         self._kept.append(pointer)
-        if places is not None:
-            count = pointer.output_count
-            slots = np.array(self.ffi.unpack(pointer.gather, count * pointer.output_sizes[0]), int)
-            pointer.gather = gather = self.ffi.new(
-                "int[]", slots.reshape(count, -1)[:, places].ravel().tolist()
-            )
-            pointer.output_sizes, pointer.stream = [len(places)] * count, self.ffi.NULL
-            self._kept.append(gather)
         copied = sum(pointer.input_sizes) + sum(pointer.output_sizes[0 : pointer.output_count])
         work = entry.facts["operations"] + _OPERATIONS_A_COPY * copied + 1
         pointer.threads, pointer.least_share = (
             thread_count(),
             max(_OPERATIONS_A_THREAD // work, 2 * self.lanes),
         )
-        return self._callable(pointer, signature)
+        return self._callable(pointer, Signature(**entry.facts["signature"]))
 
     def _callable(self, pointer: Any, signature: Signature) -> Callable[..., Any]:
         if self._bridge is None:
