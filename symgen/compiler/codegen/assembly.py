@@ -187,9 +187,10 @@ class _Allocator:
                 self.lines.append(f"vmovupd {self._in_register(operands[0])}, {self._slot(target)}")
                 self._release(operands, later)
                 continue
-            if name.endswith(")"):  # a store to a row
-                self._in_register(operands[0])
-                self.lines.append(name.format(register[operands[0]]))
+            if name.endswith(")"):  # a store to a row, or a prefetch
+                for x in operands:
+                    self._in_register(x)
+                self.lines.append(name.format(*map(register.get, operands)))
                 self._release(operands, later)
                 continue
             if name[0] == "v":

@@ -7,6 +7,7 @@ are one list of instructions, so they overlap, and what depends on the parameter
 from collections.abc import Iterator, Sequence
 from itertools import chain, count, repeat
 from math import prod
+from operator import itemgetter
 from typing import NamedTuple
 
 from symgen.compiler.codegen import series
@@ -17,8 +18,13 @@ from symgen_runtime.signatures import Signature
 POINTERS = ("rbx", "rbp", "r12", "r13", "r14", "r15")  # to the arrays' rows; a call keeps these
 SHARED = "parameters"
 _WIDTH = 4  # columns in one transpose; eight would take more shuffles and more registers
+_LINE = 8  # numbers in a cache line
 _MOST_OPERATIONS = 10_000  # past this, a second copy of the code gains under a tenth
 _Stores = tuple[list[int], list[Instruction]]  # columns, and their stores
+
+_XOR, _BLEND = "vxorpd {m}, %V{1}, %V{r}", "vblendvpd %V{0}, %V{1}, %V{2}, %V{r}"
+_XOR_AND = "vpternlogq $0x60, %V{0}, %V{1}, %V{t}"  # (a ^ b) & c
+_XOR_THREE = "vpternlogq $0x96, %V{0}, %V{1}, %V{t}"
 
 
 class Rows(NamedTuple):
@@ -67,7 +73,8 @@ class Stream:
                 pointer, [held[slot] for slot in self.program.gather[start : start + size]]
             )
             start += size
-        self.code = self._hoisted(self._merged(body, groups), {*self.numbers, *shared})
+        code = self._prefetching(self._merged(body, groups), arrays(signature))
+        self.code = self._hoisted(code, {*self.numbers, *shared})
 
     def _number(self, number: float) -> int:
         if number not in self._places:
@@ -145,11 +152,15 @@ class Stream:
             s = step("fmadd", s, r2, number(series.SINE[-n])) if n <= len(series.SINE) else s
         s = step("fmadd", step("mul", r, r2), s, r)
         swapped, negated = (step(f"vpsllq ${shift}, %V{{0}}, %V{{r}}", rounded) for shift in (63, 62))
-        sign, xor = step("vandpd {m}, %V{1}, %V{r}", number(-0.0), negated), "vxorpd {m}, %V{1}, %V{r}"
-        blend = "vpmovq2m %V{0}, %k1\nvblendmpd %V{1}, %V{2}, %V{r}{{%k1}}"
-        blend = blend if self.lanes == 8 else "vblendvpd %V{0}, %V{1}, %V{2}, %V{r}"
-        step(xor, sign, step(blend, swapped, c, s), target=sine)
-        step(xor, step(xor, sign, swapped), step(blend, swapped, s, c), target=cosine)
+        sine_sign = step("vandpd {m}, %V{1}, %V{r}", number(-0.0), negated)
+        cosine_sign = step(_XOR, sine_sign, swapped)
+        if self.lanes == 8:  # a blend needs a mask register, and setting one takes a multiplier's turn
+            change = step(_XOR_AND, s, c, step("vpsraq $63, %V{0}, %V{r}", swapped))
+            step(_XOR_THREE, sine_sign, change, s, target=sine)
+            step(_XOR_THREE, cosine_sign, change, c, target=cosine)
+        else:
+            step(_XOR, sine_sign, step(_BLEND, swapped, c, s), target=sine)
+            step(_XOR, cosine_sign, step(_BLEND, swapped, s, c), target=cosine)
         return code
 
     def _noted_largest(self) -> list[Instruction]:
@@ -199,6 +210,17 @@ class Stream:
             stores.setdefault(max(known.get(x, -1) for x in columns), []).extend(code)
         order = stores.get(-1, []) + [x for k, first in enumerate(body) for x in (first, *stores.get(k, ()))]
         return [x for instruction in order for x in (*self._needs(instruction[2]), instruction)]
+
+    def _prefetching(self, code: list[Instruction], rows: list[Rows]) -> list[Instruction]:
+        """Long rows are written in no order that the processor foresees, so each tile asks for the next's."""
+        fetches: list[Instruction] = [
+            (f"prefetcht2 {8 * (self.lanes * size + at)}(%{pointer})", 0, ())
+            for _, size, is_input, _, pointer in rows
+            if not is_input and size > _LINE
+            for at in range(0, self.lanes * size, _LINE)
+        ]
+        spread = [(k / len(part), x) for part in (code, fetches) for k, x in enumerate(part)]
+        return [x for _, x in sorted(spread, key=itemgetter(0))]
 
     def _hoisted(self, code: list[Instruction], fixed: set[int]) -> list[Instruction]:
         before, inside = list[Instruction](), list[Instruction]()
