@@ -40,7 +40,8 @@ def named_positions(entry: Entry, model: Model) -> Array | None:
     """The q of a posture's name, or of a list of names, with NaN where they say nothing. None for numbers."""
     items = entry.items() if entry.is_list and not isinstance(entry.raw, np.ndarray) else [entry]
     names = {"home", *(posture.name for posture in model.postures)}
-    if not any(_is_name(item, names) for item in items):
+    expects_name = len(names) > 1 or not entry.is_list
+    if not any(_is_name(item, names, expects_name) for item in items):
         return None
     postures = {"home": dict(zip(model.position_names, home(model)))}
     for posture in model.postures:
@@ -53,13 +54,13 @@ def named_positions(entry: Entry, model: Model) -> Array | None:
     return np.array([positions.get(name, np.nan) for name in model.position_names])
 
 
-def _is_name(entry: Entry, postures: Collection[str]) -> bool:
+def _is_name(entry: Entry, postures: Collection[str], expects_name: bool) -> bool:
     """Whether it is a posture's name, or is taken for a misspelt one."""
     if not isinstance(entry.raw, str) or entry.is_null or not entry.raw.strip():
         return False
     if DECIMAL.fullmatch(entry.raw) or entry.raw in ("free", "ik", "pi"):
         return False
-    return entry.text() in postures or (len(postures) > 1 and entry.raw.isidentifier())
+    return entry.text() in postures or (expects_name and entry.raw.isidentifier())
 
 
 def unit_quaternions(entry: Entry, names: Sequence[str], values: Array) -> Array:

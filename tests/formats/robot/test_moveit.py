@@ -67,6 +67,14 @@ def test_named_postures_go_wherever_a_q_goes(write):
         task(robot, start={"q": "redy"})
 
 
+def test_a_misspelt_home_is_named_where_there_is_no_srdf(write):
+    task = {"robot": str(write()), "duration": 1, "minimize": "effort"}
+    with pytest.raises(InputError, match=r"unknown posture 'HOME'\. Did you mean 'home'"):
+        symgen.load_task(task | {"start": {"q": "HOME"}})
+    with pytest.raises(InputError, match="must be a number, but is 'x'"):
+        symgen.load_task(task | {"start": {"q": [0, "x", 0]}})
+
+
 def test_states_of_one_name_join_unless_they_disagree(write):
     both = state("rest", a=1) + state("rest", "hand", finger=2) + state("x", a=1) + state("x", "all", a=2)
     postures = {p.name: dict(p.positions) for p in read_robot(write(both)).postures}
