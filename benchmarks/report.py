@@ -18,7 +18,7 @@ def _figure(x: float) -> str:
 
 def duration(seconds: float) -> str:
     units = ((1, "s"), (1e-3, "ms"), (1e-6, "µs"))
-    scale, unit = next((pair for pair in units if seconds >= pair[0]), (1e-9, "ns"))
+    scale, unit = next((pair for pair in units if round(seconds / pair[0], 3) >= 1), (1e-9, "ns"))
     return f"{_figure(seconds / scale)} {unit}"
 
 
