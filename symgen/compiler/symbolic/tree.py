@@ -154,7 +154,21 @@ def _align(bodies: list[SymbolicBody]) -> dict[int, Pose]:
             body.turns = list(_tilt(body.R[:, 2]))
             rest = np.matmul(*body.turns).T @ body.R
             body.phase = _direction(rest[0, 0], rest[1, 0])
+    for index, body in enumerate(bodies):
+        if body.parent == WORLD and body.joint.nv == 1 and index in first_child:
+            turn, shift = frames[index]
+            slide = _slide_root(body, [child for child in bodies if child.parent == index])
+            frames[index] = turn, shift + turn[:, 2] * slide
     return frames
+
+
+def _slide_root(root: SymbolicBody, children: list[SymbolicBody]) -> float:
+    """Move its origin level with its first child's. The Jacobians are taken about it, and get more zeros."""
+    slide = children[0].p[2] if isinstance(children[0].p[2], float) else 0.0
+    root.p = _snapped(root.p + root.R[:, 2] * slide)
+    for child in children:
+        child.p = _snapped(child.p - IDENTITY[2] * slide)
+    return slide
 
 
 def _heading(R: Vector, turn: Vector, child: SymbolicBody | None) -> Vector:

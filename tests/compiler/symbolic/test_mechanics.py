@@ -83,6 +83,15 @@ def test_axes_at_right_angles(third, last):
         check(model, name)
 
 
+def test_a_shoulders_height_costs_the_jacobians_nothing():
+    y = (0.0, 1.0, 0.0)
+    arms = [chain((AWAY, ZERO, Z), ((0.0, 0.0, h), ZERO, y), *[(AWAY, AWAY, y)] * 8) for h in (0.0, 0.3)]
+    kernels = [trace_kernel(arm, "inverse_dynamics_derivatives", ()) for arm in arms]
+    low, high = (kernel.graph.operation_count(kernel.outputs) for kernel in kernels)
+    assert high <= low
+    check(arms[1], "inverse_dynamics_derivatives")
+
+
 @pytest.mark.parametrize("seed", range(3))
 def test_random_trees(seed):
     kinds = ("revolute", "prismatic", "screw", "revolute", *("ball", "floating")[:seed])
