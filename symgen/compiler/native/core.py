@@ -112,15 +112,15 @@ class Core:
 
     def tree_kernel(self, entry: CacheEntry) -> Callable[..., Any]:
         """It shares large batches among threads."""
-        pointer = self.ffi.new("symgen_kernel *", self.kernel(entry).pointer[0])
-        self._kept.append(pointer)
+        kernel = self.kernel(entry)
+        pointer = kernel.pointer
         copied = sum(pointer.input_sizes) + sum(pointer.output_sizes[0 : pointer.output_count])
         work = entry.facts["operations"] + _OPERATIONS_A_COPY * copied + 1
         pointer.threads, pointer.least_share = (
             thread_count(),
             max(_OPERATIONS_A_THREAD // work, 2 * self.lanes),
         )
-        return self._callable(pointer, Signature(**entry.facts["signature"]))
+        return kernel.call
 
     def _callable(self, pointer: Any, signature: Signature) -> Callable[..., Any]:
         if self._bridge is None:
